@@ -1,0 +1,37 @@
+"""What rtfrac has to tell its user: errors that stop a run, and notices that go with a result."""
+
+from dataclasses import dataclass
+
+
+class RtfracError(Exception):
+    """A failure whose message names the cause and the remedy."""
+
+    exit_code = 3
+
+
+class UsageError(RtfracError, ValueError):
+    """An option or argument is wrong."""
+
+    exit_code = 2
+
+
+class InputError(RtfracError):
+    """An input cannot be used."""
+
+
+class OutputError(RtfracError):
+    """A result cannot be written."""
+
+
+class InfeasibleError(RtfracError):
+    """No schedule keeps every limit and bound."""
+
+    exit_code = 4
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning or an assumption. `code` is stable; `message` never holds a path or a patient's identity."""
+
+    code: str
+    message: str

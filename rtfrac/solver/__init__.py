@@ -1,0 +1,22 @@
+"""The exact optimum of a fractionation problem under the linear-quadratic model."""
+
+from rtfrac.solver.lq import Limit, Regrowth, Tissue
+from rtfrac.solver.optimum import Solution, solve
+from rtfrac.solver.problem import Goal, Problem
+from rtfrac.solver.rounding import solve_rounded
+from rtfrac.solver.schedule import Group, Schedule
+from rtfrac.solver.timing import Calendar
+
+__all__ = [
+    "Calendar",
+    "Goal",
+    "Group",
+    "Limit",
+    "Problem",
+    "Regrowth",
+    "Schedule",
+    "Solution",
+    "Tissue",
+    "solve",
+    "solve_rounded",
+]

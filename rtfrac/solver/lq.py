@@ -1,0 +1,98 @@
+"""Linear-quadratic arithmetic. With X = Σd and Y = Σd², every BED is linear in (X, Y)."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtfrac.errors import UsageError
+
+Floats = NDArray[np.float64]
+
+# Relative. Two figures this close are equal: it settles ties, floors and ceilings.
+TOLERANCE = 1e-11
+# Relative. The most by which floating point may carry a finished schedule past a limit.
+LIMIT_TOLERANCE = 1e-10
+
+
+def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:
+    if not math.isfinite(value) or value < 0 or (value == 0 and not or_zero):
+        raise UsageError(
+            f"{name} must be a number {'of 0 or more' if or_zero else 'above 0'}, not {value:g}."
+        )
+
+
+def floor(value: float) -> int:
+    """The floor of a figure that may be a whole number but for rounding error."""
+    return math.floor(value + TOLERANCE * abs(value))
+
+
+def ceil(value: float) -> int:
+    return -floor(-value)
+
+
+def eqd2_gy(bed_gy: float, alpha_beta_gy: float) -> float:
+    return bed_gy / (1 + 2 / alpha_beta_gy)
+
+
+@dataclass(frozen=True)
+class Regrowth:
+    """BED that a tumor wins back, or an organ recovers, each day after the kickoff."""
+
+    bed_gy_per_day: float = 0.0
+    kickoff_days: float = 21.0
+
+    def __post_init__(self) -> None:
+        require_positive("The regrowth rate", self.bed_gy_per_day, or_zero=True)
+        require_positive("The kickoff day", self.kickoff_days, or_zero=True)
+
+    def loss_gy(self, days: NDArray[np.int64] | int) -> Floats:
+        return np.asarray(self.bed_gy_per_day * np.maximum(0.0, days - self.kickoff_days))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tissue:
+    """Tissue that gets the share `delta` of each fraction.
+
+    `delta_squared` is the mean of δ² for a mean over a volume; it defaults to `delta`².
+    """
+
+    alpha_beta_gy: float
+    delta: float = 1.0
+    delta_squared: float | None = None
+    regrowth: Regrowth = field(default_factory=Regrowth)
+
+    def __post_init__(self) -> None:
+        require_positive("α/β", self.alpha_beta_gy)
+        require_positive("δ", self.delta, or_zero=True)
+        if self.delta_squared is not None:
+            require_positive("The mean of δ²", self.delta_squared, or_zero=self.delta**2 == 0)
+            if self.delta == 0 and self.delta_squared > 0:
+                raise UsageError("The mean of δ² must be 0 where δ is 0.")
+
+    @property
+    def quadratic_per_gy(self) -> float:
+        """The coefficient of Σd² in the BED."""
+        return (self.delta**2 if self.delta_squared is None else self.delta_squared) / self.alpha_beta_gy
+
+    def fraction_bed_gy(self, dose_gy: float) -> float:
+        """The paper's φ(d), divided by α."""
+        return self.delta * dose_gy + self.quadratic_per_gy * dose_gy**2
+
+    def fraction_dose_gy(self, bed_gy: float) -> float:
+        """The inverse of `fraction_bed_gy`, in the form that does not cancel."""
+        return 2 * bed_gy / (self.delta + math.sqrt(self.delta**2 + 4 * self.quadratic_per_gy * bed_gy))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limit(Tissue):
+    """A ceiling on a tissue's BED. `name` only labels it in messages."""
+
+    max_bed_gy: float
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if math.isnan(self.max_bed_gy):
+            raise UsageError("A limit's BED must be a number, not nan.")

@@ -1,0 +1,117 @@
+"""Schedules whose doses are multiples of a step, with every limit and bound checked again."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rtfrac.errors import InfeasibleError
+from rtfrac.solver.frontier import Frontier, Lines, best_at, ties_best
+from rtfrac.solver.lq import TOLERANCE, ceil, floor, require_positive
+from rtfrac.solver.optimum import solve
+from rtfrac.solver.problem import Goal, Problem
+from rtfrac.solver.schedule import Schedule
+
+DEFAULT_DOSE_STEP_GY = 0.01
+# Where exact optima tie across N, a longer unequal course must win by more than rounding luck.
+_ROUNDING_LUCK = 1e-3
+
+
+def solve_rounded(problem: Problem, dose_step_gy: float = DEFAULT_DOSE_STEP_GY) -> Schedule:
+    """The best rounded form of the optimum, with N chosen after rounding. Raises InfeasibleError."""
+    schedule = Rounder(problem, dose_step_gy).best()
+    if schedule is None:
+        raise InfeasibleError(
+            f"The optimum, {solve(problem).schedule}, has no form in steps of {dose_step_gy:g} Gy "
+            "that keeps every limit and bound. Give a finer --dose-step."
+        )
+    return schedule
+
+
+class Rounder:
+    """Rounds the exact optimum at any count of fractions."""
+
+    def __init__(self, problem: Problem, step_gy: float) -> None:
+        require_positive("--dose-step", step_gy)
+        self._step_gy = step_gy
+        self._lowest, self._highest = ceil(problem.d_min_gy / step_gy), floor(problem.d_max_gy / step_gy)
+        if self._lowest > self._highest:
+            self._frontier = Frontier(problem, np.empty(0, dtype=np.int64), np.empty(0))
+        else:
+            low_gy, high_gy = self._dose_gy(self._lowest), self._dose_gy(self._highest)
+            self._frontier = Frontier.of(replace(problem, d_min_gy=low_gy, d_max_gy=high_gy))
+        self._problem = self._frontier.problem
+        feasible = np.isfinite(self._frontier.costs)
+        counts, costs = self._frontier.counts[feasible].tolist(), self._frontier.costs[feasible].tolist()
+        self._exact_cost: dict[int, float] = dict(zip(counts, costs, strict=True))
+
+    def best(self) -> Schedule | None:
+        found: list[Schedule] = []
+        least = math.inf
+        for count in sorted(self._exact_cost, key=self._exact_cost.__getitem__):
+            # No rounded schedule beats the exact optimum at its own count, so the search can stop here.
+            if self._exact_cost[count] > least + 4 * TOLERANCE * abs(least):
+                break
+            if schedule := self.at(count):
+                found.append(schedule)
+                least = min(least, self._problem.cost(schedule))
+        winner = self._choose(found)
+        if winner is None or len(winner.groups) == 1:
+            return winner
+        as_good = [
+            schedule
+            for schedule in found
+            if math.isclose(self._exact_cost[schedule.fractions], self._exact_cost[winner.fractions])
+            and self._problem.cost(schedule) <= least + _ROUNDING_LUCK * abs(least)
+        ]
+        return min(as_good, key=lambda schedule: schedule.fractions)
+
+    def shortest_costing(self, most: float) -> Schedule | None:
+        for count, exact_cost in self._exact_cost.items():
+            if exact_cost <= most and (schedule := self.at(count)) and self._problem.cost(schedule) <= most:
+                return schedule
+        return None
+
+    def at(self, fractions: int) -> Schedule | None:
+        exact = best_at(self._problem, fractions) if fractions in self._exact_cost else None
+        if exact is None:
+            return None
+        lines = Lines.of(self._problem, np.array([fractions]))
+        candidates = [self._complete(lines, [], fractions), *self._neighbours(lines, exact)]
+        return self._choose([s for s in set(candidates) if s and self._problem.keeps_limits(s)])
+
+    def _neighbours(self, lines: Lines, exact: Schedule) -> Iterator[Schedule | None]:
+        """Round all levels but one both ways, and give that one whatever room is left."""
+        levels = exact.levels
+        for free, (free_count, _) in enumerate(levels if len(levels) > 1 else []):
+            choices = [
+                {(count, self._dose_gy(step(dose_gy / self._step_gy))) for step in (floor, ceil)}
+                for index, (count, dose_gy) in enumerate(levels)
+                if index != free
+            ]
+            for fixed in itertools.product(*choices):
+                yield self._complete(lines, list(fixed), free_count)
+
+    def _complete(self, lines: Lines, fixed: list[tuple[int, float]], count: int) -> Schedule | None:
+        """Add `count` equal fractions: the most that the limits allow, or the least that the tumor needs."""
+        used = Schedule.of(fixed)
+        room = np.maximum(lines.level[0] - used.total_gy - lines.slope * used.sum_of_squares_gy2, 0) / count
+        steps = 2 * room / (1 + np.sqrt(1 + 4 * lines.slope * room)) / self._step_gy
+        if self._problem.goal is Goal.CURATIVE:
+            chosen = floor(steps.min(initial=self._highest))
+        else:
+            chosen = ceil(steps[lines.sign < 0].max(initial=self._lowest))
+        if not self._lowest <= chosen <= self._highest:
+            return None
+        return Schedule.of(sorted([*fixed, (count, self._dose_gy(chosen))], key=lambda level: -level[1]))
+
+    def _choose(self, schedules: list[Schedule]) -> Schedule | None:
+        if not schedules:
+            return None
+        tied = itertools.compress(schedules, ties_best(np.array([self._problem.cost(s) for s in schedules])))
+        return min(tied, key=lambda s: (s.fractions, len(s.groups), s.total_gy, s.highest_dose_gy))
+
+    def _dose_gy(self, steps: int) -> float:
+        return float(f"{steps * self._step_gy:.13g}")

@@ -1,0 +1,111 @@
+"""A course of fractions, in groups of equal dose."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from rtfrac.errors import UsageError
+from rtfrac.solver.lq import require_positive
+
+MAX_FRACTIONS = 10_000
+# Above these a figure is far more likely centigray, or a swapped pair, than a prescription.
+MAX_FRACTION_DOSE_GY = 150.0
+MAX_TOTAL_DOSE_GY = 500.0
+
+_NUMBER = r"(\d+\.?\d*|\.\d+)\s*(?:gy)?"
+_COUNT_TIMES_DOSE = re.compile(rf"(\d{{1,9}})\s*[x×*]\s*{_NUMBER}")
+_TOTAL_OVER_COUNT = re.compile(rf"{_NUMBER}\s*(?:/|in)\s*(\d{{1,9}})")
+
+
+@dataclass(frozen=True)
+class Group:
+    fractions: int
+    dose_gy: float
+
+    def __post_init__(self) -> None:
+        require_positive("A count of fractions", self.fractions)
+        require_positive("A dose per fraction", self.dose_gy)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    groups: tuple[Group, ...] = ()
+
+    @classmethod
+    def of(cls, levels: Iterable[tuple[int, float]]) -> Self:
+        """From (fractions, dose) pairs, in their order. Empty levels go, and equal doses merge."""
+        counts: dict[float, int] = {}
+        for fractions, dose_gy in levels:
+            if fractions:
+                same = next(
+                    (known for known in counts if math.isclose(known, dose_gy, rel_tol=1e-12)), dose_gy
+                )
+                counts[same] = counts.get(same, 0) + int(fractions)
+        return cls(tuple(Group(fractions, float(dose_gy)) for dose_gy, fractions in counts.items()))
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read `20x3`, `6x6+1x4.5` or `60/20`."""
+        schedule = cls.of(_parse_level(part.strip().lower(), text) for part in text.split("+"))
+        if schedule.highest_dose_gy > MAX_FRACTION_DOSE_GY or schedule.total_gy > MAX_TOTAL_DOSE_GY:
+            raise UsageError(
+                f"The schedule '{text}' comes to {schedule.total_gy:g} Gy, which is not plausible. "
+                "Give doses in Gy, not cGy, as in 20x3 or 60/20."
+            )
+        return schedule
+
+    @property
+    def levels(self) -> list[tuple[int, float]]:
+        return [(group.fractions, group.dose_gy) for group in self.groups]
+
+    @property
+    def fractions(self) -> int:
+        return sum(group.fractions for group in self.groups)
+
+    @property
+    def total_gy(self) -> float:
+        return sum(group.fractions * group.dose_gy for group in self.groups)
+
+    @property
+    def sum_of_squares_gy2(self) -> float:
+        return sum(group.fractions * group.dose_gy**2 for group in self.groups)
+
+    @property
+    def highest_dose_gy(self) -> float:
+        return max((group.dose_gy for group in self.groups), default=0.0)
+
+    def after(self, fractions: int) -> Self:
+        """What is left once the first `fractions` are delivered."""
+        left = []
+        for count, dose_gy in self.levels:
+            left.append((max(0, count - fractions), dose_gy))
+            fractions = max(0, fractions - count)
+        return self.of(left)
+
+    def __add__(self, other: "Schedule") -> Self:
+        return self.of(self.levels + other.levels)
+
+    def __str__(self) -> str:
+        return describe_levels(self.levels)
+
+
+def describe_levels(levels: Iterable[tuple[int, float]], decimals: int = 4) -> str:
+    parts = [f"{fractions} × {round(dose_gy, decimals):.12g}" for fractions, dose_gy in levels]
+    return f"{' + '.join(parts)} Gy" if parts else "no fractions"
+
+
+def _parse_level(part: str, text: str) -> tuple[int, float]:
+    if match := _COUNT_TIMES_DOSE.fullmatch(part):
+        fractions, dose_gy = int(match[1]), float(match[2])
+    elif match := _TOTAL_OVER_COUNT.fullmatch(part):
+        fractions = int(match[2])
+        dose_gy = float(match[1]) / max(fractions, 1)
+    else:
+        raise UsageError(
+            f"'{text}' is not a schedule. Write it as 20x3, 6x6+1x4.5 or 60/20, with doses in Gy."
+        )
+    if not 1 <= fractions <= MAX_FRACTIONS or dose_gy <= 0:
+        raise UsageError(f"The schedule '{text}' needs 1 to {MAX_FRACTIONS} fractions and doses above 0 Gy.")
+    return fractions, dose_gy
