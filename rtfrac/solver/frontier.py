@@ -81,9 +81,7 @@ class Frontier:
     def of(cls, problem: Problem) -> "Frontier":
         counts = _counts_worth_trying(problem)
         step = max(1, _ARRAY_BUDGET // (len(problem.limits) + 1) ** 2)
-        costs = [
-            _candidates(problem, counts[i : i + step])[2].min(axis=1) for i in range(0, len(counts), step)
-        ]
+        costs = [_candidates(problem, counts[i : i + step])[2].min(axis=1) for i in range(0, len(counts), step)]
         frontier = cls(problem, counts, np.concatenate([np.empty(0), *costs]))
         if problem.max_fractions is None and (frontier.best_count() or 0) > 0.99 * MAX_FRACTIONS:
             raise UnboundedError(

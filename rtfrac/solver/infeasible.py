@@ -35,8 +35,7 @@ def _limits_too_low(problem: Problem) -> tuple[str, list[str]]:
         )
     ]
     room_gy = {
-        limit: limit.max_bed_gy - float(problem.base_bed_gy(limit, gentlest.fractions))
-        for limit in broken.values()
+        limit: limit.max_bed_gy - float(problem.base_bed_gy(limit, gentlest.fractions)) for limit in broken.values()
     }
     if room_gy and min(room_gy.values()) > 0:
         dose_gy = min(limit.fraction_dose_gy(room / gentlest.fractions) for limit, room in room_gy.items())
@@ -57,10 +56,7 @@ def _floor_too_high(problem: Problem, strongest: Schedule) -> tuple[str, list[st
         f"the tumor needs a BED of {problem.tumor_bed_gy:.5g} Gy, "
         f"but at most {reachable_gy:.5g} Gy ({strongest}) fits within {obstacle}"
     )
-    return cause, [
-        f"lower --tumor-bed to {_down(reachable_gy):g}",
-        f"relax {obstacle}" if names else "raise --d-max",
-    ]
+    return cause, [f"lower --tumor-bed to {_down(reachable_gy):g}", f"relax {obstacle}" if names else "raise --d-max"]
 
 
 def _other_counts(problem: Problem) -> list[str]:

@@ -18,9 +18,7 @@ LIMIT_TOLERANCE = 1e-10
 
 def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:
     if not math.isfinite(value) or value < 0 or (value == 0 and not or_zero):
-        raise UsageError(
-            f"{name} must be a number {'of 0 or more' if or_zero else 'above 0'}, not {value:g}."
-        )
+        raise UsageError(f"{name} must be a number {'of 0 or more' if or_zero else 'above 0'}, not {value:g}.")
 
 
 def floor(value: float) -> int:

@@ -62,9 +62,7 @@ class Problem:
             raise UsageError(f"--fractions must run upwards, between 1 and {MAX_FRACTIONS}.")
         if self.goal is Goal.CURATIVE:
             if self.tumor_bed_gy is not None:
-                raise UsageError(
-                    "--tumor-bed goes with --goal palliative or min-dose; curative maximises it."
-                )
+                raise UsageError("--tumor-bed goes with --goal palliative or min-dose; curative maximises it.")
         elif self.tumor_bed_gy is None:
             raise UsageError(f"The goal {self.goal} needs the tumor BED to keep. Give --tumor-bed.")
         else:
@@ -134,8 +132,7 @@ class Problem:
         return [
             index
             for index, limit in enumerate(self.limits)
-            if self.bed_gy(limit, schedule)
-            > limit.max_bed_gy * (1 + math.copysign(1, limit.max_bed_gy) * share)
+            if self.bed_gy(limit, schedule) > limit.max_bed_gy * (1 + math.copysign(1, limit.max_bed_gy) * share)
         ]
 
 

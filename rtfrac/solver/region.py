@@ -46,8 +46,13 @@ class Region:
         )
 
     def _dose_gy(self, slope: Floats, level: Floats) -> Floats:
-        level = np.maximum(level, 0)
-        return np.clip(2 * level / (1 + np.sqrt(1 + 4 * slope * level)), self.d_min_gy, self.d_max_gy)
+        return np.asarray(np.clip(dose_at_level_gy(slope, level), self.d_min_gy, self.d_max_gy))
+
+
+def dose_at_level_gy(slope: Floats, level: Floats) -> Floats:
+    """The d with d + slope·d² = level; 0 where the level is negative."""
+    level = np.maximum(level, 0)
+    return np.asarray(2 * level / (1 + np.sqrt(1 + 4 * slope * level)))
 
 
 def schedule_at(fractions: int, x: float, y: float, d_min_gy: float, d_max_gy: float) -> Schedule:
@@ -70,9 +75,7 @@ def schedule_at(fractions: int, x: float, y: float, d_min_gy: float, d_max_gy: f
     fits = (high_gy <= d_max_gy * (1 + TOLERANCE)) & (low_gy >= d_min_gy - TOLERANCE * d_max_gy)
     if fits.any():
         best = int(np.argmin(np.where(fits, high_gy - low_gy, np.inf)))
-        return Schedule.of(
-            [(best + 1, bounded(high_gy[best])), (fractions - best - 1, bounded(low_gy[best]))]
-        )
+        return Schedule.of([(best + 1, bounded(high_gy[best])), (fractions - best - 1, bounded(low_gy[best]))])
 
     # Shrinking the upper edge's doses towards their mean keeps X and sweeps Y down to the parabola.
     at_max = min(max(math.floor((x - fractions * d_min_gy) / (d_max_gy - d_min_gy)), 0), fractions - 1)

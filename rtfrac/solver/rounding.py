@@ -12,6 +12,7 @@ from rtfrac.solver.frontier import Frontier, Lines, best_at, ties_best
 from rtfrac.solver.lq import TOLERANCE, ceil, floor, require_positive
 from rtfrac.solver.optimum import solve
 from rtfrac.solver.problem import Goal, Problem
+from rtfrac.solver.region import dose_at_level_gy
 from rtfrac.solver.schedule import Schedule
 
 DEFAULT_DOSE_STEP_GY = 0.01
@@ -97,8 +98,8 @@ class Rounder:
     def _complete(self, lines: Lines, fixed: list[tuple[int, float]], count: int) -> Schedule | None:
         """Add `count` equal fractions: the most that the limits allow, or the least that the tumor needs."""
         used = Schedule.of(fixed)
-        room = np.maximum(lines.level[0] - used.total_gy - lines.slope * used.sum_of_squares_gy2, 0) / count
-        steps = 2 * room / (1 + np.sqrt(1 + 4 * lines.slope * room)) / self._step_gy
+        room = lines.level[0] - used.total_gy - lines.slope * used.sum_of_squares_gy2
+        steps = dose_at_level_gy(lines.slope, room / count) / self._step_gy
         if self._problem.goal is Goal.CURATIVE:
             chosen = floor(steps.min(initial=self._highest))
         else:

@@ -39,9 +39,7 @@ class Schedule:
         counts: dict[float, int] = {}
         for fractions, dose_gy in levels:
             if fractions:
-                same = next(
-                    (known for known in counts if math.isclose(known, dose_gy, rel_tol=1e-12)), dose_gy
-                )
+                same = next((known for known in counts if math.isclose(known, dose_gy, rel_tol=1e-12)), dose_gy)
                 counts[same] = counts.get(same, 0) + int(fractions)
         return cls(tuple(Group(fractions, float(dose_gy)) for dose_gy, fractions in counts.items()))
 
@@ -103,9 +101,7 @@ def _parse_level(part: str, text: str) -> tuple[int, float]:
         fractions = int(match[2])
         dose_gy = float(match[1]) / max(fractions, 1)
     else:
-        raise UsageError(
-            f"'{text}' is not a schedule. Write it as 20x3, 6x6+1x4.5 or 60/20, with doses in Gy."
-        )
+        raise UsageError(f"'{text}' is not a schedule. Write it as 20x3, 6x6+1x4.5 or 60/20, with doses in Gy.")
     if not 1 <= fractions <= MAX_FRACTIONS or dose_gy <= 0:
         raise UsageError(f"The schedule '{text}' needs 1 to {MAX_FRACTIONS} fractions and doses above 0 Gy.")
     return fractions, dose_gy

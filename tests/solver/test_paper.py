@@ -15,9 +15,7 @@ EXAMPLE_4 = {"alpha_t": 0.08, "beta_t": 0.02, "alpha_0": 0.01, "beta_0": 0.001}
 class Paper:
     """A problem in the paper's own terms, with its effects computed from equations 2 and 3."""
 
-    def __init__(
-        self, delta, gamma, *, alpha_t, beta_t, alpha_0, beta_0, goal=Goal.CURATIVE, n=None, **bounds
-    ):
+    def __init__(self, delta, gamma, *, alpha_t, beta_t, alpha_0, beta_0, goal=Goal.CURATIVE, n=None, **bounds):
         curative = goal is Goal.CURATIVE
         ceiling = gamma / alpha_0 if curative else math.inf
         self.solution = solve(
@@ -53,9 +51,7 @@ def test_example_2(alpha_t, doses):
 
 def test_example_3_i():
     result = Paper(0.3, 0.78, **EXAMPLE_3)
-    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx(
-        (5.7, 56.52, 3.33), abs=0.01
-    )
+    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx((5.7, 56.52, 3.33), abs=0.01)
     assert result.case == "Theorem 7"
     assert result.doses == approx([1.008] * 56, abs=1e-3)
     assert (result.e_tumor, result.e_organ) == approx((3.107, 0.78), abs=1e-3)
@@ -72,9 +68,7 @@ def test_example_3_i_comparisons(text, e_tumor, e_organ):
 
 def test_example_3_ii():
     result = Paper(0.1, 0.22, **EXAMPLE_3)
-    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx(
-        (7.05, 52.38, -10), abs=0.01
-    )
+    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx((7.05, 52.38, -10), abs=0.01)
     assert result.case == "Theorem 8 iii"
     assert result.doses == approx([1, 5.588, *[6] * 6], abs=1e-3)
     assert result.e_tumor == approx(3.37, abs=0.005)
@@ -89,9 +83,7 @@ def test_example_3_iii():
 
 def test_example_4_first_alternative():
     result = Paper(1, 0.961, **EXAMPLE_4)
-    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx(
-        (10.01, 87.36, -6), abs=0.01
-    )
+    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx((10.01, 87.36, -6), abs=0.01)
     assert (result.case, result.doses, result.e_tumor) == ("Theorem 8 i", [6] * 10, approx(12))
     eleven = Paper(1, 0.961, n=11, **EXAMPLE_4)
     assert eleven.doses == approx([1, 5.53565, *[6] * 9], abs=1e-5)
@@ -106,9 +98,7 @@ def test_example_4_with_k_exactly_one():
 
 def test_example_6_i():
     result = palliative(1, 4)
-    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx(
-        (8.33, 72.72, 8), abs=0.01
-    )
+    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx((8.33, 72.72, 8), abs=0.01)
     assert (result.case, result.doses) == ("Theorem 12 b ii", approx([1.00926] * 72, abs=1e-5))
     assert result.e_organ == approx(4.373, abs=1e-3)
     assert palliative(1, 4, n=73).e_organ == approx(4.38)
@@ -124,9 +114,7 @@ def test_example_6_ii():
 
 def test_example_6_iii():
     result = palliative(0.1, 4.35)
-    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx(
-        (9.06, 79.09, -10), abs=0.01
-    )
+    assert (result.paper.lambda_, result.paper.rho, result.paper.omega_gy) == approx((9.06, 79.09, -10), abs=0.01)
     assert (result.case, result.doses) == ("Theorem 13 b", approx([1, 5.77, *[6] * 8], abs=0.005))
     assert result.e_organ == approx(0.2835, abs=1e-4)
     eleven = palliative(0.1, 4.35, n=11)

@@ -64,13 +64,9 @@ def problems(draw, *, organs=4, most=30, capped=True, timed=False):
     if timed:
         extra["delivered"] = Schedule.of([(draw(st.integers(0, 2)), low)])
         extra["calendar"] = Calendar(
-            per_day=draw(st.integers(1, 2)),
-            days_per_week=draw(st.integers(1, 7)),
-            gap_days=draw(st.integers(0, 5)),
+            per_day=draw(st.integers(1, 2)), days_per_week=draw(st.integers(1, 7)), gap_days=draw(st.integers(0, 5))
         )
-    return Problem(
-        tumor=tumor, limits=limits, goal=goal, tumor_bed_gy=floor, d_min_gy=low, d_max_gy=high, **extra
-    )
+    return Problem(tumor=tumor, limits=limits, goal=goal, tumor_bed_gy=floor, d_min_gy=low, d_max_gy=high, **extra)
 
 
 def flat(schedule):
@@ -98,9 +94,7 @@ def cost(problem, doses):
     if problem.goal is Goal.MIN_DOSE:
         return doses.sum(axis=-1)
     return (
-        -bed(problem, problem.tumor, doses)
-        if problem.goal is Goal.CURATIVE
-        else bed(problem, problem.limits[0], doses)
+        -bed(problem, problem.tumor, doses) if problem.goal is Goal.CURATIVE else bed(problem, problem.limits[0], doses)
     )
 
 
@@ -187,9 +181,7 @@ def test_a_search_over_the_doses_never_beats_the_result(problem):
 
 @given(problems(most=12))
 def test_rounding_is_as_good_as_every_deliverable_equal_course(problem):
-    steps = (
-        np.arange(math.ceil(problem.d_min_gy * 20 - 1e-9), math.floor(problem.d_max_gy * 20 + 1e-9) + 1) / 20
-    )
+    steps = np.arange(math.ceil(problem.d_min_gy * 20 - 1e-9), math.floor(problem.d_max_gy * 20 + 1e-9) + 1) / 20
     rounded = solved(solve_rounded, problem, 0.05)
     ours = cost(problem, flat(rounded)) if rounded else math.inf
     for count in range(problem.min_fractions, problem.max_fractions + 1):

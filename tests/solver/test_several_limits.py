@@ -6,7 +6,7 @@ from pytest import approx
 
 from rtfrac.errors import InfeasibleError, UsageError
 from rtfrac.solver import Calendar, Goal, Limit, Problem, Schedule, Tissue, solve, solve_rounded
-from rtfrac.solver.sensitivity import break_even_alpha_beta_gy, nearest_overtaking_alpha_beta_gy
+from rtfrac.solver.sensitivity import TumorEffect, nearest_overtaking_alpha_beta_gy
 
 
 def problem(alpha_beta, *limits, **more):
@@ -46,9 +46,7 @@ def test_ties_across_counts_go_to_the_fewest_fractions_and_levels():
 
 def test_a_mean_limit_uses_the_mean_of_the_squares():
     lung = Limit(delta=0.2, delta_squared=0.1, alpha_beta_gy=3, max_bed_gy=0.2 * 60 + 0.1 * 120 / 3)
-    solution = solve(
-        Problem(tumor=Tissue(alpha_beta_gy=10), limits=[lung], min_fractions=30, max_fractions=30)
-    )
+    solution = solve(Problem(tumor=Tissue(alpha_beta_gy=10), limits=[lung], min_fractions=30, max_fractions=30))
     assert doses(solution.schedule) == approx([2] * 30)
     assert solution.paper.omega_gy == approx(10 - 3 * 0.2 / 0.1)
 
@@ -67,9 +65,7 @@ def test_the_count_is_chosen_after_rounding():
 
 
 def test_rounding_goes_up_for_a_tumor_floor():
-    floor = problem(
-        10, (1, 3, 999), goal=Goal.PALLIATIVE, tumor_bed_gy=30, min_fractions=10, max_fractions=10
-    )
+    floor = problem(10, (1, 3, 999), goal=Goal.PALLIATIVE, tumor_bed_gy=30, min_fractions=10, max_fractions=10)
     assert solve_rounded(floor).levels == [(10, 2.42)]  # exact: √55 − 5 = 2.4162
 
 
@@ -86,9 +82,7 @@ def test_each_remedy_for_a_broken_limit_works():
     assert "limit 1" not in message
     assert "by 1.25 Gy" in message
     assert "--fractions 8" in message
-    assert solve(replace(tight, d_min_gy=float(re.search(r"--d-min to ([\d.]+\d)", message)[1]))).binding == (
-        1,
-    )
+    assert solve(replace(tight, d_min_gy=float(re.search(r"--d-min to ([\d.]+\d)", message)[1]))).binding == (1,)
 
 
 def test_a_tumor_floor_out_of_reach_names_the_limit_and_the_reachable_bed():
@@ -110,26 +104,21 @@ def test_other_calendars():
 def test_advice_flips_at_the_organs_effective_alpha_beta():
     today = Schedule.parse("10x2")
     held = problem(10, (0.5, 3, 10 + 10 / 3), max_fractions=10)
-    assert nearest_overtaking_alpha_beta_gy(held, today) == approx(3 / 0.5)
-    assert break_even_alpha_beta_gy(held, solve(replace(held, max_fractions=15)).schedule, today) == approx(6)
+    effect = TumorEffect.of(held, today)
+    assert nearest_overtaking_alpha_beta_gy(held, effect) == approx(3 / 0.5)
+    longer = solve(replace(held, max_fractions=15)).schedule
+    assert TumorEffect.of(held, longer).break_even_alpha_beta_gy(effect) == approx(6)
 
 
 @pytest.mark.parametrize(
     ("text", "levels"),
-    [
-        ("20x3", [(20, 3)]),
-        ("6x6+1x4.5", [(6, 6), (1, 4.5)]),
-        ("60/20", [(20, 3)]),
-        (" 5 × 7.25 Gy", [(5, 7.25)]),
-    ],
+    [("20x3", [(20, 3)]), ("6x6+1x4.5", [(6, 6), (1, 4.5)]), ("60/20", [(20, 3)]), (" 5 × 7.25 Gy", [(5, 7.25)])],
 )
 def test_schedules_parse(text, levels):
     assert Schedule.parse(text).levels == levels
 
 
-@pytest.mark.parametrize(
-    "text", ["", "x", "0x2", "5x0", "5x-2", "5xnan", "2.5x20", "60/0", "7000/35", "35x200"]
-)
+@pytest.mark.parametrize("text", ["", "x", "0x2", "5x0", "5x-2", "5xnan", "2.5x20", "60/0", "7000/35", "35x200"])
 def test_bad_schedules_are_refused(text):
     with pytest.raises(UsageError, match="schedule"):
         Schedule.parse(text)

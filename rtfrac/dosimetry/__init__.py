@@ -1,0 +1,1 @@
+"""Dose statistics from a dose grid and planar contours. Lengths are millimetres."""

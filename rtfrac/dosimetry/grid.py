@@ -1,0 +1,130 @@
+"""A rectilinear dose grid in any orientation, read by trilinear interpolation."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_ALIGNED = 1e-5  # direction cosines this near 0 or 1 move a point 500 mm away by 5 µm
+
+
+@dataclass(frozen=True, eq=False)
+class DoseGrid:
+    """`values[k, j, i]` × `scale_gy` is the dose at (axes[0][i], axes[1][j], axes[2][k]).
+
+    The axes ascend. `rotation` takes the points that callers give into the frame of the axes.
+    Values stay in the type they were stored in, since a float copy would double the memory.
+    """
+
+    values: Array
+    scale_gy: float
+    axes: tuple[Array, ...]
+    rotation: Array = field(default_factory=lambda: np.eye(3))
+
+    @classmethod
+    def oriented(cls, values: Array, scale_gy: float, axes: tuple[Array, ...], rotation: Array) -> Self:
+        """From axes in any order and direction. A grid along the patient's axes is turned to lie on them."""
+        volume, coordinates = values.transpose(2, 1, 0), list(axes)
+        snapped = np.round(rotation)
+        if np.allclose(rotation, snapped, rtol=0, atol=_ALIGNED):
+            order = np.abs(snapped).argmax(axis=0).tolist()
+            coordinates = [axes[source] * snapped[source, axis] for axis, source in enumerate(order)]
+            volume, rotation = volume.transpose(order), np.eye(3)
+        for axis, positions in enumerate(coordinates):
+            if np.all(np.diff(positions) > 0):
+                continue
+            ascending = np.argsort(positions)
+            coordinates[axis] = positions[ascending]
+            descends = np.all(np.diff(positions) < 0)
+            volume = np.flip(volume, axis) if descends else volume.take(ascending, axis)
+        return cls(np.ascontiguousarray(volume.transpose(2, 1, 0)), scale_gy, tuple(coordinates), rotation)
+
+    @cached_property
+    def max_gy(self) -> float:
+        return float(self.values.max()) * self.scale_gy
+
+    @property
+    def pitch_mm(self) -> list[float]:
+        return [float(np.ptp(axis)) / max(len(axis) - 1, 1) for axis in self.axes]
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, scale_gy=self.scale_gy * factor)
+
+    def seen_from(self, frame: Array) -> Self:
+        """The same dose, for points given in the frame into which `frame` turns patient coordinates."""
+        return replace(self, rotation=self.rotation @ frame.T)
+
+    def same_nodes(self, other: "DoseGrid") -> bool:
+        return (
+            self.values.shape == other.values.shape
+            and np.allclose(self.rotation, other.rotation, rtol=0, atol=_ALIGNED)
+            and all(np.allclose(a, b, rtol=0, atol=0.01) for a, b in zip(self.axes, other.axes, strict=True))
+        )
+
+    def sample_gy(self, points: Array) -> Array:
+        """The dose at points of shape (3, n); NaN more than half a voxel outside the grid."""
+        local = points if self._aligned else self.rotation @ points
+        index = np.zeros(local.shape[1], dtype=np.intp)
+        outside = np.zeros(local.shape[1], dtype=bool)
+        stride, strides, shares = 1, [], []
+        for axis, positions in zip(self.axes, local, strict=True):
+            place = _fractional_index(axis, positions)
+            outside |= (place < -0.5001) | (place > len(axis) - 0.4999)
+            np.clip(place, 0, len(axis) - 1, out=place)
+            cell = np.minimum(place.astype(np.intp), max(len(axis) - 2, 0))
+            shares.append((place - cell).astype(np.float32))
+            index += cell * stride
+            strides.append(stride if len(axis) > 1 else 0)
+            stride *= len(axis)
+        dose_gy = _interpolate(self.values.reshape(-1), index, strides, shares) * np.float32(self.scale_gy)
+        dose_gy[outside] = np.nan
+        return dose_gy
+
+    def resampled_gy(self, axes: tuple[Array, ...], frame: Array) -> Array:
+        """The dose at every node of other axes, a plane at a time to bound the memory."""
+        turned = self.seen_from(frame)
+        x, y = (plane.ravel() for plane in np.meshgrid(axes[0], axes[1]))
+        values = np.empty([len(axis) for axis in reversed(axes)], dtype=np.float32)
+        for plane, z in zip(values, axes[2], strict=True):
+            plane.flat = turned.sample_gy(np.stack([x, y, np.full_like(x, z)]))
+        return values
+
+    def block(self, low: Array, high: Array) -> "DoseGrid":
+        """The part that spans a box, on the axes in which the box is given. For searching, not sampling."""
+        if self._aligned:
+            spans = [
+                slice(max(int(np.searchsorted(axis, start)) - 1, 0), int(np.searchsorted(axis, stop)) + 1)
+                for axis, start, stop in zip(self.axes, low, high, strict=True)
+            ]
+            axes = tuple(axis[span] for axis, span in zip(self.axes, spans, strict=True))
+            return DoseGrid(self.values[spans[2], spans[1], spans[0]], self.scale_gy, axes)
+        pitch_mm = max(min(self.pitch_mm), float(np.max(high - low)) / 128)
+        axes = tuple(np.arange(a, b + pitch_mm, pitch_mm) for a, b in zip(low, high, strict=True))
+        return DoseGrid(self.resampled_gy(axes, np.eye(3)), 1.0, axes)
+
+    @property
+    def _aligned(self) -> bool:
+        return bool(np.abs(self.rotation - np.eye(3)).max() <= _ALIGNED)
+
+
+def _fractional_index(axis: Array, positions: Array) -> Array:
+    steps = np.diff(axis) if len(axis) > 1 else np.ones(1)
+    if np.ptp(steps) <= 1e-6:
+        return np.asarray((positions - axis[0]) * (1 / steps.mean()))
+    padded = np.concatenate([[axis[0] - steps[0]], axis, [axis[-1] + steps[-1]]])
+    return np.asarray(np.interp(positions, padded, np.arange(-1.0, len(axis) + 1)))
+
+
+def _interpolate(values: Array, index: Array, strides: list[int], shares: list[Array]) -> Array:
+    if not strides:
+        return np.asarray(values.take(index), dtype=np.float32)
+    low = _interpolate(values, index, strides[:-1], shares[:-1])
+    high = _interpolate(values[strides[-1] :], index, strides[:-1], shares[:-1])
+    high -= low
+    high *= shares[-1]
+    high += low
+    return high

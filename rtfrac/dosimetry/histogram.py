@@ -1,0 +1,79 @@
+"""A structure's cumulative dose-volume histogram."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rtfrac.dosimetry.grid import Array
+from rtfrac.dosimetry.metric import NEAR_MAXIMUM_CC, Metric
+
+# Knots every 0.05% of the volume, and 1% apart in ratio at the hot end.
+_KNOTS = np.sort(np.concatenate([np.linspace(0, 1, 2001), np.geomspace(1e-8, 0.049, 1500)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """The hottest `shares` of the measured volume get at least `doses_gy`.
+
+    Every statistic describes the part inside the dose grid; `volume_cc` is the whole, None when unknown.
+    """
+
+    shares: Array
+    doses_gy: Array
+    mean_gy: float
+    mean_square_gy2: float
+    volume_cc: float | None
+    outside_share: float = 0.0
+
+    @classmethod
+    def of_samples(cls, strata: Sequence[tuple[Array, float]], volume_cc: float, outside_share: float) -> Self:
+        """From (ascending doses, the volume of each sample), the coldest stratum first."""
+        doses_gy = np.concatenate([doses for doses, _ in strata])[::-1].astype(float)
+        weights = np.concatenate([np.full(len(doses), volume) for doses, volume in strata])[::-1]
+        weights = weights / weights.sum()
+        knots_gy = np.interp(_KNOTS, np.cumsum(weights) - weights / 2, doses_gy)
+        weighted_gy = weights * doses_gy
+        mean_gy, mean_square_gy2 = float(weighted_gy.sum()), float((weighted_gy * doses_gy).sum())
+        return cls(_KNOTS, knots_gy, mean_gy, mean_square_gy2, volume_cc, outside_share)
+
+    @classmethod
+    def of_bins(cls, edges_gy: Array, volumes: Array, volume_cc: float | None) -> Self:
+        """From the volume in each bin, spread evenly between the bin's edges."""
+        filled = volumes > 1e-9 * volumes.sum()
+        low_gy, high_gy = edges_gy[:-1][filled][::-1], edges_gy[1:][filled][::-1]
+        weights = volumes[filled][::-1] / volumes[filled].sum()
+        hotter = np.concatenate([[0], np.cumsum(weights)])
+        return cls(
+            np.column_stack([hotter[:-1], hotter[1:]]).ravel(),
+            np.column_stack([high_gy, low_gy]).ravel(),
+            float((weights * (low_gy + high_gy)).sum() / 2),
+            float((weights * (low_gy**2 + low_gy * high_gy + high_gy**2)).sum() / 3),
+            volume_cc,
+        )
+
+    def scaled(self, factor: float) -> Self:
+        return replace(
+            self,
+            doses_gy=self.doses_gy * factor,
+            mean_gy=self.mean_gy * factor,
+            mean_square_gy2=self.mean_square_gy2 * factor**2,
+        )
+
+    def dose_gy(self, metric: Metric) -> float | None:
+        """None when the metric asks for more cc than there are. A structure too small for `max` gives its peak."""
+        if metric.percent is not None:
+            return self.dose_at_gy(metric.percent / 100)
+        if metric.volume_cc is None:
+            return self.mean_gy
+        measured_cc = (self.volume_cc or 0.0) * (1 - self.outside_share)
+        if 0 < metric.volume_cc <= measured_cc:
+            return self.dose_at_gy(metric.volume_cc / measured_cc)
+        return self.dose_at_gy(0) if metric.volume_cc <= NEAR_MAXIMUM_CC else None
+
+    def dose_at_gy(self, share: float) -> float:
+        return float(np.interp(share, self.shares, self.doses_gy))
+
+    def share_at_least(self, dose_gy: float) -> float:
+        return float(np.interp(-dose_gy, -self.doses_gy, self.shares, left=0.0, right=1.0))

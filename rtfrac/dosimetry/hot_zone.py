@@ -1,0 +1,54 @@
+"""Where in a solid the dose can exceed a threshold: the only place worth sampling finely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtfrac.dosimetry.grid import Array, DoseGrid
+from rtfrac.dosimetry.scan import Strips
+from rtfrac.dosimetry.solid import Solid
+
+
+@dataclass(frozen=True, eq=False)
+class HotZone:
+    """A range of x for each slab and each band between two grid rows.
+
+    Trilinear dose never exceeds the nodes around it, so no hot point lies outside these ranges.
+    """
+
+    band_edges: Array
+    x_low: Array
+    x_high: Array
+
+    @classmethod
+    def of(cls, block: DoseGrid, solid: Solid, threshold_gy: float) -> "HotZone":
+        hot = block.values > np.float32(threshold_gy / block.scale_gy)
+        x, y, z = block.axes
+        x_edges = np.concatenate([[-np.inf], x, [np.inf]])
+        hot_rows = hot.any(axis=2)
+        # Padded by one row on either side, for the half voxel that lies beyond the outer nodes.
+        row_low, row_high = (np.full((len(z), len(y) + 2), cold) for cold in (np.inf, -np.inf))
+        rows = hot[hot_rows]
+        row_low[:, 1:-1][hot_rows] = x_edges[rows.argmax(axis=1)]
+        row_high[:, 1:-1][hot_rows] = x_edges[len(x) + 1 - rows[:, ::-1].argmax(axis=1)]
+        band_low = np.minimum(row_low[:, :-1], row_low[:, 1:])
+        band_high = np.maximum(row_high[:, :-1], row_high[:, 1:])
+        first = np.maximum(np.searchsorted(z, solid.bottom_mm, side="right") - 1, 0)
+        frames = [slice(a, b + 1) for a, b in zip(first, np.searchsorted(z, solid.top_mm), strict=True)]
+        return cls(
+            np.concatenate([[-np.inf], y, [np.inf]]),
+            np.array([band_low[span].min(axis=0) for span in frames]),
+            np.array([band_high[span].max(axis=0) for span in frames]),
+        )
+
+    @property
+    def y_limits(self) -> tuple[Array, Array]:
+        hot = self.x_high > self.x_low
+        return (
+            np.where(hot, self.band_edges[:-1], np.inf).min(axis=1),
+            np.where(hot, self.band_edges[1:], -np.inf).max(axis=1),
+        )
+
+    def clip(self, strips: Strips) -> Strips:
+        band = np.searchsorted(self.band_edges, strips.y) - 1
+        return strips.clipped(self.x_low[strips.slab, band], self.x_high[strips.slab, band])

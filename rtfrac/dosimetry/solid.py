@@ -1,0 +1,126 @@
+"""The solid that a stack of planar contours stands for: one slab to a plane."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtfrac.dosimetry.grid import Array
+
+SAME_PLANE_MM = 0.05
+_FLAT_MM = 0.2  # coordinates are often rounded to a tenth of a millimetre
+_THICKEST_USUAL_SLICE_MM = 5.0
+_THICKEST_SLICE_MM = 10.0
+
+
+class NotPlanarError(ValueError):
+    """The contours do not lie in parallel planes."""
+
+
+@dataclass(frozen=True)
+class Slicing:
+    """What the other structures tell of the image slices: their axial positions and usual spacing."""
+
+    planes_mm: Array
+    spacing_mm: float
+
+    @classmethod
+    def of(cls, stacks: Sequence[Array], fallback_mm: float) -> "Slicing":
+        steps = np.concatenate([np.empty(0), *(np.diff(distinct_planes(stack)) for stack in stacks)])
+        planes = distinct_planes(np.concatenate([np.empty(0), *stacks]))
+        return cls(planes, float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else fallback_mm)
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """Edges run from `start` to `end`, each of shape (2, n), in the frame into which `frame` turns the patient's."""
+
+    frame: Array
+    start: Array
+    end: Array
+    slab_of_edge: Array
+    planes_mm: Array
+    bottom_mm: Array
+    top_mm: Array
+    rough_volume_mm3: float  # counts holes as solid
+
+    @classmethod
+    def of(cls, polygons: Sequence[Array], slicing: Callable[[], Slicing]) -> "Solid":
+        """From polygons of shape (n, 3). `slicing` is only called where the stack alone is ambiguous."""
+        # A contour written twice would cancel itself under the even-odd rule.
+        polygons = list({polygon.tobytes(): polygon for polygon in polygons}.values())
+        sizes = np.array([len(polygon) for polygon in polygons])
+        first = np.cumsum(sizes) - sizes
+        points = np.concatenate(polygons).T
+        following = np.arange(1, points.shape[1] + 1)
+        following[first + sizes - 1] = first
+        frame = _contour_frame(points, first, following)
+        points = frame @ points
+        heights_mm = np.add.reduceat(points[2], first) / sizes
+        planes_mm = distinct_planes(heights_mm)
+        slab = np.searchsorted(planes_mm, heights_mm, side="right") - 1
+        axial = frame[2, 2] == 1
+        bottom_mm, top_mm = _slabs(planes_mm, slicing if axial else lambda: Slicing(np.empty(0), slicing().spacing_mm))
+        start, end = points[:2], points[:2, following]
+        areas_mm2 = np.abs(np.add.reduceat(start[0] * end[1] - end[0] * start[1], first)) / 2
+        rough_mm3 = float((areas_mm2 * (top_mm - bottom_mm)[slab]).sum())
+        return cls(frame, start, end, np.repeat(slab, sizes), planes_mm, bottom_mm, top_mm, rough_mm3)
+
+    @property
+    def thickness_mm(self) -> Array:
+        return np.asarray(self.top_mm - self.bottom_mm)
+
+    @property
+    def box(self) -> tuple[Array, Array]:
+        low, high = self.start.min(axis=1), self.start.max(axis=1)
+        return np.append(low, self.bottom_mm[0]), np.append(high, self.top_mm[-1])
+
+
+def distinct_planes(heights_mm: Array) -> Array:
+    ordered = np.sort(heights_mm)
+    return np.asarray(ordered[np.diff(ordered, prepend=-np.inf) > SAME_PLANE_MM])
+
+
+def _contour_frame(points: Array, first: Array, following: Array) -> Array:
+    def thickest_mm(heights: Array) -> float:
+        return float((np.maximum.reduceat(heights, first) - np.minimum.reduceat(heights, first)).max())
+
+    if thickest_mm(points[2]) <= SAME_PLANE_MM:
+        return np.eye(3)
+    normals = np.add.reduceat(np.cross(points.T, points.T[following]), first)
+    largest = normals[np.argmax(np.linalg.norm(normals, axis=1))]
+    normal = (normals * np.sign(normals @ largest)[:, None]).sum(axis=0)
+    normal /= np.linalg.norm(normal) or 1.0
+    if not normal.any() or thickest_mm(normal @ points) > _FLAT_MM:
+        raise NotPlanarError
+    across = np.cross(np.eye(3)[np.argmin(np.abs(normal))], normal)
+    across /= np.linalg.norm(across)
+    return np.array([across, np.cross(normal, across), normal])
+
+
+def _slabs(planes_mm: Array, slicing: Callable[[], Slicing]) -> tuple[Array, Array]:
+    """Each plane reaches halfway to the next, and half a slice past an end or into a gap."""
+    steps_mm = np.diff(planes_mm)
+    joined = np.array([not _is_gap(planes_mm, index, slicing) for index in range(len(steps_mm))], dtype=bool)
+    reach_mm = np.where(joined, steps_mm / 2, np.nan)
+    below_mm, above_mm = np.append(np.nan, reach_mm), np.append(reach_mm, np.nan)
+    below_mm, above_mm = (np.where(np.isnan(a), b, a) for a, b in [(below_mm, above_mm), (above_mm, below_mm)])
+    lone = np.isnan(below_mm)
+    if lone.any():
+        below_mm[lone] = above_mm[lone] = (steps_mm[joined].min() if joined.any() else slicing().spacing_mm) / 2
+    return planes_mm - below_mm, planes_mm + above_mm
+
+
+def _is_gap(planes_mm: Array, index: int, slicing: Callable[[], Slicing]) -> bool:
+    """Whether the structure is absent between two of its planes, as opposed to being sliced unevenly."""
+    low_mm, high_mm = planes_mm[index : index + 2].tolist()
+    step_mm = high_mm - low_mm
+    beside_mm = [planes_mm[i + 1] - planes_mm[i] for i in (index - 1, index + 1) if 0 <= i < len(planes_mm) - 1]
+    usual_mm = max((s for s in beside_mm if s <= _THICKEST_SLICE_MM), default=None)
+    if step_mm <= (_THICKEST_USUAL_SLICE_MM if usual_mm is None else 1.5 * usual_mm):
+        return False
+    others = slicing()
+    skips_a_slice = np.any((others.planes_mm > low_mm + 0.2 * step_mm) & (others.planes_mm < high_mm - 0.2 * step_mm))
+    if usual_mm is not None and skips_a_slice:
+        return True
+    return bool(step_mm > max(_THICKEST_USUAL_SLICE_MM, 2.5 * (usual_mm or others.spacing_mm)))
