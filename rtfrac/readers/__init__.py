@@ -1,0 +1,1 @@
+"""DICOM paths or Datasets in, a Case out."""

@@ -1,0 +1,107 @@
+"""What was read from a plan, its dose and its structures, in terms free of DICOM."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+from rtfrac.dosimetry.histogram import Histogram
+from rtfrac.errors import Notice
+
+# A grid's maximum over the prescription. Outside this range one of the two is probably not what it seems.
+PLAUSIBLE_MAXIMUM = (0.9, 2.2)
+
+
+class DeltaSource(StrEnum):
+    GRID = "dose grid"
+    STORED_DVH = "stored DVH"
+    REFERENCE_POINT = "reference point"
+    PRESCRIPTION = "prescription"
+    GIVEN = "given"
+
+
+class PrescriptionSource(StrEnum):
+    OPTION = "--prescription"
+    GROUP_REFERENCE = "fraction group's target"
+    SITE_REFERENCE = "target reference"
+    POINT_REFERENCE = "point target"
+    TARGET_D95 = "D95 of the target"
+    BEAM_DOSES = "sum of beam doses"
+
+    @property
+    def inferred(self) -> bool:
+        return self in (PrescriptionSource.TARGET_D95, PrescriptionSource.BEAM_DOSES)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`histogram` is None when there is nothing to measure; the notices then say why, if it matters."""
+
+    histogram: Histogram | None = None
+    source: DeltaSource = DeltaSource.GRID
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A structure is measured only when first asked, since most of a set is never needed."""
+
+    name: str
+    number: int | None  # None for one of the plan's reference points
+    interpreted_type: str
+    measure: Callable[[], Measurement]
+
+    @cached_property
+    def measurement(self) -> Measurement:
+        return self.measure()
+
+
+@dataclass(frozen=True)
+class Target:
+    """A dose that the plan prescribes."""
+
+    name: str
+    total_gy: float
+    source: PrescriptionSource
+    reference_number: int | None = None
+    roi_number: int | None = None
+
+
+@dataclass(frozen=True)
+class Course:
+    """One phase of a plan: for each of its fraction groups, the count and the size relative to the first."""
+
+    group_numbers: tuple[int, ...]
+    fractions: tuple[int, ...]
+    relative_doses: tuple[float, ...]
+    beam_sum_gy: float | None
+
+    def doses_gy(self, total_gy: float) -> list[float]:
+        units = sum(count * size for count, size in zip(self.fractions, self.relative_doses, strict=True))
+        return [total_gy * size / units for size in self.relative_doses]
+
+
+@dataclass(frozen=True)
+class Case:
+    label: str
+    patient_name: str
+    patient_id: str
+    is_ion_plan: bool
+    course: Course
+    stated: Target | None  # the prescription, where the plan or the user states one
+    other_targets: tuple[Target, ...]
+    structures: tuple[Structure, ...]
+    grid_max_gy: float | None
+    notices: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """The user's answers to what a set of files can leave open."""
+
+    prescription_gy: float | None = None
+    planned_fractions: int | None = None
+    fraction_group: int | None = None
+    target: str | None = None
+    dose_scale_gy: float | None = None
+    ignore_uids: bool = False

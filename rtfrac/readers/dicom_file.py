@@ -1,0 +1,165 @@
+"""One DICOM object, read whole, checked for truncation, and hashed."""
+
+import hashlib
+import io
+import os
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import BinaryIO
+
+from pydicom import Dataset, dcmread, dcmwrite, uid
+from pydicom.dataelem import RawDataElement
+
+from rtfrac.errors import InputError, RtfracError
+from rtfrac.readers.values import term, text
+
+Source = str | os.PathLike[str] | Dataset
+
+MAX_FILE_BYTES = 2 * 1024**3
+_UNDEFINED_LENGTH = 0xFFFFFFFF
+_PREAMBLE_BYTES = 128
+
+
+class Kind(StrEnum):
+    PLAN = "RT Plan"
+    DOSE = "RT Dose"
+    STRUCTURES = "RT Structure Set"
+
+
+_KIND_OF_CLASS: dict[str, Kind] = {
+    uid.RTPlanStorage: Kind.PLAN,
+    uid.RTIonPlanStorage: Kind.PLAN,
+    uid.RTDoseStorage: Kind.DOSE,
+    uid.RTStructureSetStorage: Kind.STRUCTURES,
+}
+_KIND_OF_MODALITY = {"RTPLAN": Kind.PLAN, "RTDOSE": Kind.DOSE, "RTSTRUCT": Kind.STRUCTURES}
+
+
+@dataclass(frozen=True, eq=False)
+class DicomFile:
+    kind: Kind
+    dataset: Dataset
+    path: Path | None  # None when the caller gave a Dataset
+    sha256: str
+
+    @property
+    def uid(self) -> str:
+        return text(self.dataset, "SOPInstanceUID")
+
+    def __str__(self) -> str:
+        return str(self.path or f"the {self.kind} dataset")
+
+
+def kind_of(dataset: Dataset) -> Kind | None:
+    """The modality settles it for private SOP classes, such as Halcyon's."""
+    declared = text(getattr(dataset, "file_meta", Dataset()), "MediaStorageSOPClassUID")
+    sop_class = uid.UID(text(dataset, "SOPClassUID") or declared)
+    return _KIND_OF_MODALITY.get(term(dataset, "Modality")) if sop_class.is_private else _KIND_OF_CLASS.get(sop_class)
+
+
+@contextmanager
+def interpreting(name: object) -> Iterator[None]:
+    """pydicom parses lazily and warns freely, so damage can surface at any access, as any exception."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except (RtfracError, MemoryError):
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:120]}"
+            raise InputError(f"{name} is damaged or truncated ({cause}). Export or copy it again.") from error
+
+
+def looks_like_dicom(file: BinaryIO) -> bool:
+    """By its preamble or, as older systems write none, by a first element of group 0002 or 0008."""
+    head = file.read(_PREAMBLE_BYTES + 4)
+    file.seek(0)
+    return head[_PREAMBLE_BYTES:] == b"DICM" or (head[:2] in (b"\x02\0", b"\x08\0", b"\0\x08") and len(head) > 8)
+
+
+def check_size(file: BinaryIO, name: object) -> int:
+    size = file.seek(0, os.SEEK_END)
+    if max(size, _inflated_bytes(file)) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} is larger than the limit of {MAX_FILE_BYTES // 1024**3} GiB. "
+            "Export it on a coarser or smaller grid."
+        )
+    file.seek(0)
+    return size
+
+
+def load(source: Source, kind: Kind) -> DicomFile:
+    if isinstance(source, Dataset):
+        # Encoding it gives the hash, and a private copy that nothing here can alter for the caller.
+        name = f"The dataset given as the {kind}"
+        with interpreting(name):
+            file = _read(io.BytesIO(encode(source)), None, kind, name)
+    else:
+        path = Path(source)
+        try:
+            if not path.is_file():
+                problem = "is not a file" if path.exists() else "does not exist"
+                raise InputError(f"{path} {problem}. Give the path of an {kind} file.")
+            with path.open("rb") as stream:
+                file = _read(stream, path, kind, str(path))
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from error
+    return file
+
+
+def encode(dataset: Dataset) -> bytes:
+    buffer = io.BytesIO()
+    has_syntax = "TransferSyntaxUID" in getattr(dataset, "file_meta", ())
+    dcmwrite(buffer, dataset, implicit_vr=None if has_syntax else dataset.original_encoding[0] is not False)
+    return buffer.getvalue()
+
+
+def _read(stream: BinaryIO, path: Path | None, kind: Kind, name: str) -> DicomFile:
+    size = check_size(stream, name)
+    if not looks_like_dicom(stream):
+        raise InputError(f"{name} is {'not a DICOM file' if size else 'empty'}. Give an {kind} in DICOM form.")
+    with interpreting(name):
+        dataset = dcmread(stream, force=True)
+        if _is_truncated(dataset, stream, size):
+            raise InputError(f"{name} is truncated: it ends in the middle of its data. Export or copy it again.")
+        if kind_of(dataset) is not kind:
+            what = uid.UID(text(dataset, "SOPClassUID")).name or term(dataset, "Modality") or "of no SOP class"
+            raise InputError(f"{name} is not an {kind}: it is {what}. Give the {kind} file instead.")
+    stream.seek(0)
+    return DicomFile(kind, dataset, path, hashlib.file_digest(stream, "sha256").hexdigest())  # type: ignore[call-overload]
+
+
+def _is_truncated(dataset: Dataset, stream: BinaryIO, size: int) -> bool:
+    """pydicom returns what it got of a cut value, and passes over a cut header, without a word."""
+    if not dataset:
+        return True
+    last = dataset.get_item(max(dataset.keys()))
+    if not isinstance(last, RawDataElement) or last.length == _UNDEFINED_LENGTH:
+        return False
+    if len(last.value or b"") < last.length:
+        return True
+    left = size - last.value_tell - last.length
+    return 0 < left < 8 and stream.seek(size - left) > 0 and bool(stream.read().strip(b"\0 \r\n"))
+
+
+def _inflated_bytes(file: BinaryIO) -> int:
+    """What a deflated file would unpack to, counted without keeping it. 0 for any other file."""
+    file.seek(0)
+    head = file.read(2048)
+    if uid.DeflatedExplicitVRLittleEndian.encode() not in head:
+        return 0
+    meta = _PREAMBLE_BYTES + 4 if head[_PREAMBLE_BYTES:].startswith(b"DICM") else 0
+    file.seek(meta + 12 + int.from_bytes(head[meta + 8 : meta + 12], "little"))
+    inflater, total = zlib.decompressobj(-zlib.MAX_WBITS), 0
+    try:
+        while total <= MAX_FILE_BYTES and (chunk := file.read(16_384)):
+            total += len(inflater.decompress(chunk))
+    except zlib.error:
+        return 0  # reading it will report the damage
+    return total

@@ -1,0 +1,95 @@
+"""The whole course's dose, from the selected files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from pydicom import Dataset
+
+from rtfrac.dosimetry.grid import DoseGrid
+from rtfrac.errors import InputError, Notice
+from rtfrac.readers.case import PLAUSIBLE_MAXIMUM
+from rtfrac.readers.dicom_file import DicomFile
+from rtfrac.readers.dose_grid import add_grids, has_grid
+from rtfrac.readers.dose_selection import Selection
+from rtfrac.readers.stored_dvh import stored_dvh_items
+from rtfrac.readers.values import referenced_uids, term, text
+
+
+@dataclass(frozen=True)
+class Dose:
+    grid: DoseGrid | None = None
+    frame_uid: str = ""
+    stored_dvhs: dict[int, Dataset] = field(default_factory=dict)
+    stored_dvh_weight: float = 1.0
+    stored_dvh_set_uids: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, selection: Selection, scale_gy: float | None) -> "Dose":
+        parts = [(file, weight * (scale_gy or 1.0)) for file, weight in selection.parts]
+        if not parts:
+            return cls()
+        first, weight = parts[0][0].dataset, parts[0][1]
+        if len({text(file.dataset, "FrameOfReferenceUID") for file, _ in parts}) > 1:
+            raise InputError("The dose files lie in different frames of reference. Name the right ones with --dose.")
+        return cls(
+            add_grids(parts) if has_grid(first) else None,
+            text(first, "FrameOfReferenceUID"),
+            stored_dvh_items(first) if len(parts) == 1 else {},  # the DVHs of beams do not add
+            weight,
+            referenced_uids(first, "ReferencedStructureSetSequence"),
+        )
+
+    def scaled(self, factor: float) -> "Dose":
+        grid = self.grid.scaled(factor) if self.grid else None
+        return replace(self, grid=grid, stored_dvh_weight=self.stored_dvh_weight * factor)
+
+
+def check_links(plan: DicomFile, doses: Sequence[DicomFile], *, ignore_uids: bool) -> list[Notice]:
+    notices = []
+    for dose in doses:
+        plan_uids = referenced_uids(dose.dataset, "ReferencedRTPlanSequence")
+        if plan.uid in plan_uids:
+            continue
+        if plan_uids and not ignore_uids:
+            raise InputError(
+                f"{dose} is the dose of another plan ({plan_uids[0]}), and would give wrong ratios. "
+                "Give this plan's dose, or --ignore-uids if an anonymiser broke the link."
+            )
+        notices.append(
+            Notice("dose-unlinked", "The RT Dose does not refer to this plan. It is used because it was named.")
+        )
+    return notices
+
+
+def as_whole_course(
+    dose: Dose, selection: Selection, fractions: int, total_gy: float | None
+) -> tuple[Dose, list[Notice]]:
+    """FRACTION and BEAM mean every fraction, but old systems wrote them for one session."""
+    if (
+        not dose.grid
+        or not total_gy
+        or term(selection.parts[0][0].dataset, "DoseSummationType") not in ("FRACTION", "BEAM")
+    ):
+        return dose, []
+    low, high = PLAUSIBLE_MAXIMUM
+    ratio = dose.grid.max_gy / total_gy
+    if ratio >= low or not low <= ratio * fractions <= high:
+        return dose, []
+    message = (
+        f"The RT Dose is marked as the whole course, but its maximum of {dose.grid.max_gy:.4g} Gy fits one fraction. "
+        f"It is multiplied by {fractions}. To take it as it is, give --dose-scale 1."
+    )
+    return dose.scaled(fractions), [Notice("dose-of-one-session", message)]
+
+
+def effective_dose_notices(selection: Selection, *, ion_plan: bool | None) -> list[Notice]:
+    if not any(term(file.dataset, "DoseType") == "EFFECTIVE" for file, _ in selection.parts):
+        return []
+    if ion_plan is None:
+        return [Notice("dose-effective", "The dose is EFFECTIVE: it may be RBE-weighted, or already EQD2.")]
+    if ion_plan:
+        return [Notice("dose-effective", "The dose is EFFECTIVE: taken as RBE-weighted, like the prescription.")]
+    message = (
+        "The dose is EFFECTIVE, not PHYSICAL. If it is already EQD2 or BED, every δ is wrong: export the physical dose."
+    )
+    return [Notice("dose-effective", message)]

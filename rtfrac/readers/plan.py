@@ -1,0 +1,176 @@
+"""A plan's fraction groups, gathered into phases."""
+
+import math
+from dataclasses import dataclass, replace
+
+from pydicom import Dataset
+
+from rtfrac.errors import InputError, Notice
+from rtfrac.readers.case import Choices, Course
+from rtfrac.readers.values import amount, integer, items, term, text
+
+MAX_PLANNED_FRACTIONS = 1000
+_TREATING = ("", "TREATMENT", "CONTINUATION")
+_PROPORTIONAL = 5e-3  # metersets are often rounded to a tenth of a unit
+
+
+@dataclass(frozen=True)
+class FractionGroup:
+    """`metersets` and `doses_gy` are per fraction, by the number of the treatment beam."""
+
+    number: int
+    fractions: int | None
+    metersets: dict[int, float | None]
+    doses_gy: dict[int, float | None]
+    item: Dataset
+
+    @property
+    def dose_gy(self) -> float | None:
+        """None when a beam's dose is missing, since the sum would then be too low."""
+        doses_gy = list(self.doses_gy.values())
+        return None if None in doses_gy else sum(filter(None, doses_gy)) or None
+
+    def size_beside(self, other: "FractionGroup") -> float | None:
+        """How many times the other's fraction this one is, when it is the same beams in proportion."""
+        if not self.metersets or self.metersets.keys() != other.metersets.keys():
+            return None
+        for mine, theirs in ((self.metersets, other.metersets), (self.doses_gy, other.doses_gy)):
+            pairs = [(mine[beam] or 0.0, theirs[beam] or 0.0) for beam in mine]
+            if all(a > 0 and b > 0 for a, b in pairs):
+                size = sum(a for a, _ in pairs) / sum(b for _, b in pairs)
+                return size if all(math.isclose(a, size * b, rel_tol=_PROPORTIONAL) for a, b in pairs) else None
+        return None
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The fraction groups under study, which share one dose distribution, and the plan's other groups."""
+
+    groups: list[FractionGroup]
+    others: list[FractionGroup]
+
+    @property
+    def course(self) -> Course:
+        first, fractions = self.groups[0], tuple(group.fractions or 0 for group in self.groups)
+        doses_gy = [group.dose_gy or 0.0 for group in self.groups]
+        return Course(
+            tuple(group.number for group in self.groups),
+            fractions,
+            tuple(group.size_beside(first) or 1.0 for group in self.groups),
+            sum(n * dose_gy for n, dose_gy in zip(fractions, doses_gy, strict=True)) if all(doses_gy) else None,
+        )
+
+
+def beams_of(plan: Dataset) -> dict[int | None, Dataset]:
+    return {integer(beam, "BeamNumber"): beam for beam in items(plan, "BeamSequence") + items(plan, "IonBeamSequence")}
+
+
+def read_groups(plan: Dataset) -> list[FractionGroup]:
+    beams = beams_of(plan)
+    groups = [_read_group(item, place, beams) for place, item in enumerate(items(plan, "FractionGroupSequence"), 1)]
+    if len({group.number for group in groups}) < len(groups):
+        raise InputError("Two fraction groups of the plan have the same number. Export the plan again.")
+    return groups
+
+
+def read_phase(plan: Dataset, choices: Choices) -> tuple[Phase, list[Notice]]:
+    groups = read_groups(plan)
+    if items(plan, "ApplicationSetupSequence") or any(
+        integer(g.item, "NumberOfBrachyApplicationSetups") for g in groups
+    ):
+        raise InputError(
+            "This is a brachytherapy plan. Its dose rate matters, and the model leaves that out. "
+            "Give a photon, electron or ion plan."
+        )
+    # A group of set-up beams alone is no phase.
+    groups = [group for group in groups if group.metersets] or groups or [FractionGroup(1, None, {}, {}, Dataset())]
+    chosen = _choose_phase(_phases(groups), choices.fraction_group)
+    others = [group for group in groups if all(group is not member for member in chosen)]
+    notices = []
+    if others:
+        message = (
+            f"Only {_describe(chosen)} is studied. The plan's other phases give dose too, "
+            "which no figure here includes."
+        )
+        notices.append(Notice("one-phase-of-several", message))
+    if choices.planned_fractions is not None:
+        chosen = _with_count(chosen, choices.planned_fractions, notices)
+    for group in chosen:
+        if not group.fractions:
+            raise InputError("The plan does not say how many fractions it has. Give --planned-fractions N.")
+        if group.fractions > MAX_PLANNED_FRACTIONS:
+            raise InputError(f"The plan's {group.fractions} fractions are not plausible. Give --planned-fractions N.")
+    return Phase(chosen, others), notices
+
+
+def _read_group(item: Dataset, place: int, beams: dict[int | None, Dataset]) -> FractionGroup:
+    metersets, doses_gy = {}, {}
+    for reference in items(item, "ReferencedBeamSequence"):
+        beam_number = integer(reference, "ReferencedBeamNumber")
+        if beam_number is None or beam_number not in beams:
+            raise InputError(
+                f"The plan refers to beam {beam_number} but does not hold it, so it may be truncated. Export it again."
+            )
+        beam = beams[beam_number]
+        if term(beam, "TreatmentDeliveryType") in _TREATING and term(beam, "BeamName") != "IMAGE_BEAM":
+            metersets[beam_number] = amount(reference, "BeamMeterset")
+            doses_gy[beam_number] = amount(reference, "BeamDose")
+    # Beside beams that deliver something, one with neither meterset nor dose is an imaging beam in all but type.
+    active = [beam for beam in metersets if metersets[beam] or doses_gy[beam]] or list(metersets)
+    number = integer(item, "FractionGroupNumber")
+    amount(item, "NumberOfFractionsPlanned")
+    return FractionGroup(
+        place if number is None else number,
+        integer(item, "NumberOfFractionsPlanned"),
+        {beam: metersets[beam] for beam in active},
+        {beam: doses_gy[beam] for beam in active},
+        item,
+    )
+
+
+def _phases(groups: list[FractionGroup]) -> list[list[FractionGroup]]:
+    phases: list[list[FractionGroup]] = []
+    for group in groups:
+        phase = next((phase for phase in phases if group.size_beside(phase[0])), None)
+        if phase is None:
+            phases.append([group])
+        else:
+            phase.append(group)
+    return phases
+
+
+def _choose_phase(phases: list[list[FractionGroup]], number: int | None) -> list[FractionGroup]:
+    listed = "; ".join(map(_describe, phases))
+    if number is None and len(phases) > 1:
+        raise InputError(
+            f"The plan has {len(phases)} phases with different beams: {listed}. Choose one with --fraction-group K."
+        )
+    for phase in phases:
+        if number is None or any(group.number == number for group in phase):
+            return phase
+    raise InputError(f"The plan has no fraction group {number} to treat with. Give --fraction-group one of: {listed}.")
+
+
+def _with_count(groups: list[FractionGroup], count: int, notices: list[Notice]) -> list[FractionGroup]:
+    stated = sum(group.fractions or 0 for group in groups)
+    if stated == count:
+        return groups
+    if len(groups) > 1:
+        raise InputError(
+            f"--planned-fractions cannot be shared out among {_describe(groups)}, whose fractions differ in size. "
+            "Leave it out."
+        )
+    if stated:
+        message = f"The plan says {stated} fractions; --planned-fractions {count} is used instead."
+        notices.append(Notice("planned-fractions-overridden", message))
+    return [replace(groups[0], fractions=count)]
+
+
+def _describe(phase: list[FractionGroup]) -> str:
+    numbers = " + ".join(str(group.number) for group in phase)
+    count = sum(group.fractions or 0 for group in phase)
+    return f"fraction group {numbers} ({count or 'unknown'} fractions)"
+
+
+def label_of(plan: Dataset) -> str:
+    return text(plan, "RTPlanLabel") or text(plan, "RTPlanName")

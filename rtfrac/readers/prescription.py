@@ -1,0 +1,162 @@
+"""The prescription that a plan's dose references state for one phase."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+from pydicom import Dataset
+
+from rtfrac.errors import InputError, Notice
+from rtfrac.readers.case import Choices, PrescriptionSource, Target
+from rtfrac.readers.plan import FractionGroup, Phase
+from rtfrac.readers.values import amount, integer, items, numbers, term, text
+
+_SAME_DOSE = 1e-3
+_AGREES_WITH_BEAMS = 0.01
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    target: Target
+    identities: frozenset[object]  # two references that share one describe the same target
+
+
+def dose_references(plan: Dataset) -> dict[int | None, Dataset]:
+    return {integer(item, "DoseReferenceNumber"): item for item in items(plan, "DoseReferenceSequence")}
+
+
+def pointers(item: Dataset) -> dict[int | None, Dataset]:
+    """A fraction group's, or a control point's, references to the plan's dose references."""
+    return {
+        integer(pointer, "ReferencedDoseReferenceNumber"): pointer
+        for pointer in items(item, "ReferencedDoseReferenceSequence")
+    }
+
+
+def reference_name(reference: Dataset) -> str:
+    return text(reference, "DoseReferenceDescription") or f"reference {integer(reference, 'DoseReferenceNumber')}"
+
+
+def read_targets(plan: Dataset, phase: Phase, choices: Choices) -> tuple[Target | None, list[Target], list[Notice]]:
+    """The stated prescription, if any, and the plan's other targets."""
+    try:
+        stated, others, notices = _stated(plan, phase, choices.target)
+    except InputError:
+        if choices.prescription_gy is None:
+            raise
+        stated, others, notices = None, [], []
+    if choices.prescription_gy is None:
+        return stated, others, notices
+    given = Target("prescription", choices.prescription_gy, PrescriptionSource.OPTION)
+    if stated is None:
+        return given, others, []
+    if math.isclose(stated.total_gy, given.total_gy, rel_tol=_SAME_DOSE):
+        return replace(stated, total_gy=given.total_gy, source=given.source), others, []
+    message = f"The plan prescribes {stated.total_gy:.6g} Gy; --prescription {given.total_gy:g} is used instead."
+    return given, [stated, *others], [Notice("prescription-overridden", message)]
+
+
+def _stated(plan: Dataset, phase: Phase, wanted: str | None) -> tuple[Target | None, list[Target], list[Notice]]:
+    candidates = [
+        candidate
+        for number, reference in dose_references(plan).items()
+        if term(reference, "DoseReferenceType") == "TARGET" and (candidate := _candidate(number, reference, phase))
+    ]
+    beam_sum_gy = phase.course.beam_sum_gy
+
+    def agrees(candidate: _Candidate) -> bool:
+        return math.isclose(candidate.target.total_gy, beam_sum_gy or 0, rel_tol=_AGREES_WITH_BEAMS)
+
+    # Beside other phases, a reference that the group does not point to may be the total of them all.
+    usable = [
+        c
+        for c in candidates
+        if c.target.source is PrescriptionSource.GROUP_REFERENCE
+        or agrees(c)
+        or (c.target.source is PrescriptionSource.SITE_REFERENCE and not phase.others)
+    ]
+    named = [c for c in candidates if wanted and c.target.name.casefold() == wanted.casefold()]
+    pool = named or usable
+    if not pool:
+        return None, [], [_unused_notice(candidates)] if candidates else []
+    best_source = min((c.target.source for c in pool), key=list(PrescriptionSource).index)
+    best = [c for c in pool if c.target.source is best_source]
+    _refuse_disagreement(best)
+    chosen = max(best, key=lambda c: c.target.total_gy)
+    others = [
+        c.target
+        for c in usable
+        if c.target.source is not PrescriptionSource.POINT_REFERENCE
+        and c is not chosen
+        and not (c.identities & chosen.identities and _same_dose(c, chosen))
+    ]
+    count, total_gy = sum(phase.course.fractions), chosen.target.total_gy
+    if count > 4 and math.isclose(total_gy * count, beam_sum_gy or 0, rel_tol=0.1):
+        raise InputError(
+            f"The plan prescribes {total_gy:g} Gy, which is what its beams give in one of its {count} fractions. "
+            "Give the course's total with --prescription GY."
+        )
+    return chosen.target, others, []
+
+
+def _candidate(number: int | None, reference: Dataset, phase: Phase) -> _Candidate | None:
+    kind, name = term(reference, "DoseReferenceStructureType"), reference_name(reference)
+    total_gy = amount(reference, "TargetPrescriptionDose")
+    ours, theirs = _pointing(phase.groups, number), _pointing(phase.others, number)
+    shares_gy = [amount(pointer, "TargetPrescriptionDose") or 0.0 for pointer in ours]
+    if len(shares_gy) == len(phase.groups) and all(shares_gy):
+        total_gy = _reconcile(name, sum(shares_gy), total_gy, phase)
+    elif theirs:
+        return None
+    if not total_gy:
+        return None
+    source = PrescriptionSource.SITE_REFERENCE if kind in ("SITE", "VOLUME") else PrescriptionSource.POINT_REFERENCE
+    roi_number = integer(reference, "ReferencedROINumber")
+    identities = {
+        text(reference, "DoseReferenceDescription").casefold() or None,
+        roi_number,
+        tuple(numbers(reference, "DoseReferencePointCoordinates").round(1).tolist()) or None,
+    } - {None}
+    target = Target(name, total_gy, PrescriptionSource.GROUP_REFERENCE if ours else source, number, roi_number)
+    return _Candidate(target, frozenset(identities or {"unnamed"}))
+
+
+def _pointing(groups: list[FractionGroup], number: int | None) -> list[Dataset]:
+    return [found[number] for found in (pointers(group.item) for group in groups) if number in found]
+
+
+def _reconcile(name: str, share_gy: float, total_gy: float | None, phase: Phase) -> float:
+    """The fraction groups' share of a target's dose, checked against the plan's total where it is all of it."""
+    if not total_gy or phase.others:
+        return share_gy
+    for times in (1, sum(phase.course.fractions)):  # some systems write the dose of one fraction here
+        if math.isclose(share_gy * times, total_gy, rel_tol=_SAME_DOSE):
+            return total_gy
+    raise InputError(
+        f"The plan disagrees about the dose to '{name}': {total_gy:g} Gy in its dose reference, "
+        f"{share_gy:g} Gy in its fraction group. Give --prescription GY."
+    )
+
+
+def _same_dose(one: _Candidate, other: _Candidate) -> bool:
+    return math.isclose(one.target.total_gy, other.target.total_gy, rel_tol=_SAME_DOSE)
+
+
+def _refuse_disagreement(candidates: list[_Candidate]) -> None:
+    for one, other in itertools.combinations(candidates, 2):
+        if one.identities & other.identities and not _same_dose(one, other):
+            raise InputError(
+                f"The plan's dose references disagree about one target: {_listed([one, other])}. "
+                "Give --prescription GY."
+            )
+
+
+def _unused_notice(candidates: list[_Candidate]) -> Notice:
+    return Notice(
+        "target-reference-unused",
+        f"Not taken as the prescription, since the beam doses do not confirm it: {_listed(candidates)}.",
+    )
+
+
+def _listed(candidates: list[_Candidate]) -> str:
+    return ", ".join(f"'{c.target.name}' {c.target.total_gy:.6g} Gy" for c in candidates)

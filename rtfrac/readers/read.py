@@ -1,0 +1,100 @@
+"""Files to a Case."""
+
+from collections.abc import Sequence
+
+from rtfrac.errors import InputError, Notice
+from rtfrac.readers.case import Case, Choices, Structure
+from rtfrac.readers.dicom_file import DicomFile, interpreting
+from rtfrac.readers.dose import Dose, as_whole_course, check_links, effective_dose_notices
+from rtfrac.readers.dose_selection import select_for_phase, select_without_plan
+from rtfrac.readers.gather import Files
+from rtfrac.readers.plan import Phase, label_of, read_phase
+from rtfrac.readers.prescription import read_targets
+from rtfrac.readers.structures import read_structures
+from rtfrac.readers.values import referenced_uids, text
+
+_IMPLAUSIBLE_MAXIMUM_GY = 300.0
+
+
+def read_case(files: Files, choices: Choices) -> Case:
+    plan = files.plan.dataset
+    with interpreting(files.plan):
+        phase, notices = read_phase(plan, choices)
+        stated, other_targets, target_notices = read_targets(plan, phase, choices)
+    with interpreting(" or ".join(map(str, files.every))):
+        is_ion_plan = "IonBeamSequence" in plan
+        total_gy = stated.total_gy if stated else phase.course.beam_sum_gy
+        dose, dose_notices = _read_dose(files, phase, choices, total_gy, is_ion_plan)
+        return Case(
+            label=label_of(plan),
+            patient_name=text(plan, "PatientName"),
+            patient_id=text(plan, "PatientID"),
+            is_ion_plan=is_ion_plan,
+            course=phase.course,
+            stated=stated,
+            other_targets=tuple(other_targets),
+            structures=tuple(read_structures(files.structures, dose, plan)),
+            grid_max_gy=dose.grid.max_gy if dose.grid else None,
+            notices=(*files.notices, *notices, *target_notices, *dose_notices, *_link_notices(files)),
+        )
+
+
+def holds_whole_dose(files: Files, choices: Choices) -> bool:
+    """Whether the dose files cover the phase. Raises InputError where they cover it in part, or twice."""
+    with interpreting(files.plan):
+        phase, _ = read_phase(files.plan.dataset, choices)
+        return bool(select_for_phase(files.doses, phase, ion_plan=False, scaled=True).parts)
+
+
+def read_dose_alone(
+    doses: Sequence[DicomFile], structure_set: DicomFile | None, scale_gy: float | None
+) -> tuple[list[Structure], list[Notice]]:
+    files = [*doses, *filter(None, [structure_set])]
+    with interpreting(" or ".join(map(str, files))):
+        selection = select_without_plan(doses, scaled=scale_gy is not None)
+        dose = Dose.of(selection, scale_gy)
+        if structure_set is None and not dose.stored_dvhs:
+            raise InputError(
+                "The dose has no stored DVHs, and its structure set is not beside it. Give --structures FILE."
+            )
+        notices = [*selection.notices, *effective_dose_notices(selection, ion_plan=None), *_identity_notices(files)]
+        if dose.grid and not 0 < dose.grid.max_gy <= _IMPLAUSIBLE_MAXIMUM_GY:
+            message = (
+                f"The maximum dose, {dose.grid.max_gy:.4g} Gy, is not plausible. If it is in cGy, "
+                "give --dose-scale 0.01."
+            )
+            notices.append(Notice("implausible-maximum", message))
+        return read_structures(structure_set, dose), notices
+
+
+def _read_dose(
+    files: Files, phase: Phase, choices: Choices, total_gy: float | None, is_ion_plan: bool
+) -> tuple[Dose, list[Notice]]:
+    notices = check_links(files.plan, files.doses, ignore_uids=choices.ignore_uids)
+    selection = select_for_phase(files.doses, phase, ion_plan=is_ion_plan, scaled=choices.dose_scale_gy is not None)
+    notices += [*selection.notices, *effective_dose_notices(selection, ion_plan=is_ion_plan)]
+    dose = Dose.of(selection, choices.dose_scale_gy)
+    if choices.dose_scale_gy is not None:
+        return dose, notices
+    dose, session_notices = as_whole_course(dose, selection, sum(phase.course.fractions), total_gy)
+    return dose, notices + session_notices
+
+
+def _link_notices(files: Files) -> list[Notice]:
+    notices = _identity_notices(files.every)
+    expected = referenced_uids(files.plan.dataset, "ReferencedStructureSetSequence")
+    if files.structures and expected and files.structures.uid not in expected:
+        message = "The structure set is not the one that the plan refers to. It is used because it was named."
+        notices.append(Notice("structure-set-unlinked", message))
+    return notices
+
+
+def _identity_notices(files: Sequence[DicomFile]) -> list[Notice]:
+    first, *others = files
+    patient_id = text(first.dataset, "PatientID")
+    kinds = dict.fromkeys(file.kind for file in others if text(file.dataset, "PatientID") != patient_id)
+    advice = "Check that they belong together."
+    return [
+        Notice("patient-id-differs", f"The {kind} has another patient ID than the {first.kind}. {advice}")
+        for kind in kinds
+    ]

@@ -1,0 +1,71 @@
+"""Attribute values, read forgivingly but never guessed."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pydicom import Dataset
+from pydicom.multival import MultiValue
+
+from rtfrac.dosimetry.grid import Array
+from rtfrac.errors import InputError
+
+
+def items(dataset: Dataset, keyword: str) -> list[Dataset]:
+    return list(dataset.get(keyword) or [])
+
+
+def text(dataset: Dataset, keyword: str) -> str:
+    value = dataset.get(keyword)
+    if isinstance(value, MultiValue):  # a backslash in free text
+        value = "\\".join(map(str, value))
+    return "" if value is None else str(value).strip(" \0")
+
+
+def term(dataset: Dataset, keyword: str) -> str:
+    return text(dataset, keyword).upper()
+
+
+def raw_value(dataset: Dataset, keyword: str) -> Any:
+    """Bytes where pydicom has not converted the value yet. Its conversion is slow, and fails past 64 kB."""
+    element = dataset.get_item(keyword)
+    return None if element is None else element.value
+
+
+def numbers(dataset: Dataset, keyword: str) -> Array:
+    """The values of a decimal or integer string. Empty when it is absent."""
+    value = raw_value(dataset, keyword)
+    if isinstance(value, bytes):
+        value = value.strip(b" \0\\")
+        value = value.split(b"\\") if value else None
+    try:
+        values = np.array([] if value is None or value == "" else value, dtype=float).reshape(-1)
+    except ValueError:
+        values = np.array([math.nan])
+    if not np.isfinite(values).all():
+        raise InputError(f"{keyword} holds something that is not a finite number. Export the file again.")
+    return values
+
+
+def number(dataset: Dataset, keyword: str) -> float | None:
+    values = numbers(dataset, keyword)
+    return float(values[0]) if len(values) else None
+
+
+def amount(dataset: Dataset, keyword: str) -> float | None:
+    """A number that cannot be negative: a dose, a meterset, a count."""
+    value = number(dataset, keyword)
+    if value is not None and value < 0:
+        raise InputError(f"{keyword} is negative ({value:g}). Correct it in the planning system and export again.")
+    return value
+
+
+def integer(dataset: Dataset, keyword: str) -> int | None:
+    value = number(dataset, keyword)
+    if value is not None and not value.is_integer():
+        raise InputError(f"{keyword} is {value:g}, not a whole number. Export the file again.")
+    return None if value is None else int(value)
+
+
+def referenced_uids(dataset: Dataset, keyword: str) -> tuple[str, ...]:
+    return tuple(filter(None, (text(item, "ReferencedSOPInstanceUID") for item in items(dataset, keyword))))
