@@ -1,0 +1,91 @@
+"""One metric of one structure, and the ceiling on it, if any."""
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from rtfrac.clinical.constraint import Exposure
+from rtfrac.dosimetry.histogram import Histogram
+from rtfrac.dosimetry.metric import Metric
+from rtfrac.readers.case import DeltaSource
+from rtfrac.solver import Limit, Problem, Schedule, Tissue
+
+NORMAL_TISSUE = "normal tissue"
+
+
+class Rule(StrEnum):
+    WATCHED = "watched"
+    TODAY = "today"  # held at today's BED
+    TOLERANCE = "tolerance"  # the tolerance or today's BED, whichever is higher
+    HARD = "hard"  # the tolerance, whatever today's BED is
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """`tolerance` covers `prior`, an earlier course, as well as this one."""
+
+    structure: str
+    metric: Metric
+    tissue: Tissue
+    alpha_beta_interval_gy: tuple[float, float]
+    source: DeltaSource
+    rule: Rule = Rule.WATCHED
+    histogram: Histogram | None = None
+    tolerance: Exposure = field(default_factory=Exposure)
+    prior: Exposure = field(default_factory=Exposure)
+    constraint: str | None = None
+    constraint_source: str | None = None
+    alpha_beta_source: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.structure if self.histogram is None else f"{self.structure} {self.metric}"
+
+    @property
+    def limited(self) -> bool:
+        return self.rule is not Rule.WATCHED
+
+    @property
+    def delta_squared(self) -> float:
+        return self.tissue.quadratic_per_gy * self.tissue.alpha_beta_gy
+
+    @property
+    def spread(self) -> float:
+        return self.delta_squared / self.tissue.delta**2 if self.tissue.delta**2 else 1.0
+
+    @property
+    def prior_bed_gy(self) -> float:
+        return self.prior.bed_gy(self.tissue.alpha_beta_gy)
+
+    def ruled(self, rule: Rule) -> "Row":
+        """The same quantity, watched or held, with no tolerance."""
+        return replace(self, rule=rule, tolerance=Exposure(), constraint=None, constraint_source=None)
+
+    def same_quantity(self, other: "Row") -> bool:
+        mine, theirs = (
+            (row.structure, row.metric, row.histogram, row.tissue.regrowth.bed_gy_per_day > 0) for row in (self, other)
+        )
+        return mine == theirs
+
+    def limits(self, planned: Problem, today: Schedule, *, robust: bool) -> list[Limit]:
+        """The solver's lines for this row, the one at its own α/β first. None for a watched row."""
+        if not self.limited:
+            return []
+        squares_gy2 = self.delta_squared * today.sum_of_squares_gy2
+        held = Exposure(planned.bed_gy(self.tissue, today) - squares_gy2 / self.tissue.alpha_beta_gy, squares_gy2)
+        room = self.tolerance - self.prior
+        ceilings = {Rule.TODAY: [held], Rule.TOLERANCE: [held, room], Rule.HARD: [room]}[self.rule]
+        ratios_gy = [self.tissue.alpha_beta_gy]
+        if robust:
+            # All is linear in 1/(α/β), so the ends suffice, with the kink where two ceilings change places.
+            low_gy, high_gy = self.alpha_beta_interval_gy
+            apart = ceilings[0] - ceilings[-1]
+            kink_gy = -apart.squares_gy2 / apart.linear_gy if apart.linear_gy else low_gy
+            ratios_gy += [low_gy, high_gy, min(max(kink_gy, low_gy), high_gy)]
+        return [
+            Limit(
+                **vars(replace(self.tissue, alpha_beta_gy=ratio_gy)),
+                max_bed_gy=max(ceiling.bed_gy(ratio_gy) for ceiling in ceilings),
+                name=self.name if ratio_gy == ratios_gy[0] else f"{self.name} at α/β {ratio_gy:.3g}",
+            )
+            for ratio_gy in dict.fromkeys(ratios_gy)
+        ]

@@ -1,0 +1,113 @@
+"""A Case and the settings, put together as the solver's Problem."""
+
+from dataclasses import dataclass, replace
+
+from rtfrac.clinical.limits import choose_rows, named_rows
+from rtfrac.clinical.names import Anatomy
+from rtfrac.clinical.prescription import Prescription, resolve_prescription
+from rtfrac.clinical.row import Row
+from rtfrac.clinical.row_maker import RowMaker
+from rtfrac.clinical.settings import Settings
+from rtfrac.errors import Notice, UsageError
+from rtfrac.readers.case import Case
+from rtfrac.solver import Calendar, Goal, Limit, Problem, Schedule, Tissue
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A schedule, with the problem whose calendar and delivered part it is judged by."""
+
+    problem: Problem
+    schedule: Schedule
+
+    def bed_gy(self, tissue: Tissue) -> float:
+        return self.problem.bed_gy(tissue, self.schedule)
+
+    @property
+    def tumor_bed_gy(self) -> float:
+        return self.bed_gy(self.problem.tumor)
+
+    @property
+    def cost(self) -> float:
+        return self.problem.cost(self.schedule)
+
+    @property
+    def days(self) -> int:
+        return int(self.problem.days(self.schedule.fractions))
+
+
+@dataclass(frozen=True)
+class Study:
+    case: Case
+    settings: Settings
+    anatomy: Anatomy
+    prescription: Prescription
+    rows: list[Row]
+    limits_of_row: list[list[Limit]]
+    spared: Row | None
+    problem: Problem
+    planned: Outcome  # today's whole plan, with no interruption
+    resumed: Outcome  # what is left of it; the same, unless the course is under way
+    notices: tuple[Notice, ...]
+
+    @property
+    def under_way(self) -> bool:
+        return bool(self.problem.delivered.fractions or self.problem.calendar.gap_days)
+
+
+def anatomy_of(case: Case, settings: Settings) -> Anatomy:
+    protocol = settings.options.protocol
+    return Anatomy(case.structures, protocol.aliases if protocol else {})
+
+
+def build_study(case: Case, settings: Settings) -> Study:
+    options, anatomy = settings.options, anatomy_of(case, settings)
+    prescription = resolve_prescription(case, anatomy, options.target)
+    today = prescription.schedule
+    maker = RowMaker(anatomy, today.total_gy, options.oar_alpha_beta_gy)
+    rows = choose_rows(maker, settings)
+    spared = _spared(maker, rows, options.spare) if settings.goal is Goal.PALLIATIVE else None
+    rows += [spared] if spared and spared not in rows else []
+
+    pace = Calendar(per_day=settings.planned_per_day, days_per_week=settings.days_per_week)
+    untouched = Problem(tumor=settings.tumor, calendar=pace)
+    limits_of_row = [row.limits(untouched, today, robust=options.robust) for row in rows]
+    floor_gy = options.tumor_bed_gy or untouched.bed_gy(settings.tumor, today)
+    problem = settings.problem(
+        default_cap=_default_cap(settings, today),
+        limits=[limit for limits in limits_of_row for limit in limits],
+        tumor_bed_gy=None if settings.goal is Goal.CURATIVE else floor_gy,
+        spare=spared.tissue if spared else None,
+    )
+    planned = Outcome(replace(problem, calendar=pace, delivered=Schedule()), today)
+    resumed = Outcome(
+        replace(problem, calendar=replace(pace, gap_days=options.gap_days)), today.after(problem.delivered.fractions)
+    )
+    notices = (*case.notices, *prescription.notices, *maker.notices)
+    return Study(case, settings, anatomy, prescription, rows, limits_of_row, spared, problem, planned, resumed, notices)
+
+
+def _spared(maker: RowMaker, rows: list[Row], name: str | None) -> Row:
+    if name is None:
+        return next(row for row in rows if row.limited)
+    by_name = [row for row in rows if row.structure.casefold() == name.casefold() and row.histogram is None]
+    wanted = by_name or named_rows(maker, name, "--spare")
+    if len(wanted) > 1 and not by_name:
+        raise UsageError(f"--spare '{name}' could be {' or '.join(row.structure for row in wanted)}. Name one.")
+    # With no metric named, the one that --oar or --hold gave the structure is meant.
+    held = [row for row in rows if row.structure == wanted[0].structure and row.constraint is None and row.limited]
+    same = [row for row in rows if row.same_quantity(wanted[0])]
+    return next(iter([*([] if ":" in name else held), *same, *wanted]))
+
+
+def _default_cap(settings: Settings, today: Schedule) -> int | None:
+    """Without regrowth the model is blind to time, so the course is held to today's length at two a day."""
+    if settings.regrowth_gy_per_day > 0 or settings.fractions:
+        return None
+    cap = today.fractions * (2 if settings.goal is not Goal.PALLIATIVE else 1) - settings.delivered.fractions
+    if cap < 1:
+        raise UsageError(
+            f"--delivered has {settings.delivered.fractions} fractions, which leaves none of a plan of "
+            f"{today.fractions}. Check it, or say how many more are wanted with --fractions."
+        )
+    return cap
