@@ -1,0 +1,162 @@
+"""Rebuild the samples: python -m sample_data.build [FOLDER]
+
+Organs are ellipsoids and tubes of adult size, in head-first supine coordinates (x left, y back, z up).
+The dose is a formula, not a beam calculation. It uses arithmetic and square roots alone, which every
+processor rounds alike.
+"""
+
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sample_data import objects
+
+SLICE_MM = 3.0
+
+
+@dataclass(frozen=True)
+class Shape:
+    """An ellipsoid or, with `tube`, an elliptical cylinder along z."""
+
+    centre_mm: tuple[float, float, float]
+    radii_mm: tuple[float, float, float]
+    tube: bool = False
+
+    def contours(self) -> list[np.ndarray]:
+        (x, y, z), (a, b, c) = self.centre_mm, self.radii_mm
+        angles = np.linspace(0, 2 * np.pi, 48 if a > 30 else 24, endpoint=False)
+        polygons = []
+        for height in SLICE_MM * np.arange(np.floor((z - c) / SLICE_MM) + 1, np.ceil((z + c) / SLICE_MM)):
+            size = 1 if self.tube else np.sqrt(1 - ((height - z) / c) ** 2)
+            ring = [x + a * size * np.cos(angles), y + b * size * np.sin(angles), np.full(len(angles), height)]
+            polygons.append(np.column_stack(ring).round(2))
+        return polygons
+
+    def distance_mm(self, points: list[np.ndarray]) -> np.ndarray:
+        """To the surface, along the line from the centre; negative inside."""
+        apart = [axis - centre + 1e-3 for axis, centre in zip(points, self.centre_mm, strict=True)][
+            : 2 if self.tube else 3
+        ]
+        relative = np.sqrt(sum((d / r) * (d / r) for d, r in zip(apart, self.radii_mm, strict=False)))
+        return np.sqrt(sum(d * d for d in apart)) * (1 - 1 / relative)
+
+
+@dataclass(frozen=True)
+class Pair:
+    right: Shape
+    left: Shape
+
+    def contours(self) -> list[np.ndarray]:
+        return self.right.contours() + self.left.contours()
+
+
+@dataclass(frozen=True)
+class Sample:
+    fractions: int
+    beams: int
+    body: Shape
+    targets: dict[str, tuple[Shape, float]]
+    organs: dict[str, Shape | Pair]
+    bath: float  # the share of a target's dose that the beams' paths carry
+    spared: dict[str, float] = field(default_factory=dict)  # the share that the optimiser takes off an organ
+
+
+SAMPLES = {
+    "prostate": Sample(
+        fractions=39,
+        beams=7,
+        body=Shape((0, 0, 15), (175, 110, 85), tube=True),
+        targets={"PTV_7800": (Shape((0, 0, 0), (32, 28, 32)), 78)},
+        organs={
+            "Rectum": Shape((0, 40, 5), (17, 15, 50), tube=True),
+            "Bladder": Shape((0, -20, 48), (44, 40, 34)),
+            "Femur_Head_L": Shape((88, 0, 12), (23, 23, 23)),
+            "Femur_Head_R": Shape((-88, 0, 12), (23, 23, 23)),
+            "PenileBulb": Shape((0, 6, -45), (10, 12, 8)),
+        },
+        bath=0.5,
+        spared={"Rectum": 0.25},
+    ),
+    "head_neck": Sample(
+        fractions=35,
+        beams=9,
+        body=Shape((0, 0, 0), (76, 92, 115), tube=True),
+        targets={
+            "PTV_7000": (Shape((14, -22, 0), (26, 24, 30)), 70),
+            "PTV_5600": (Shape((4, -14, -16), (44, 30, 56)), 56),
+        },
+        organs={
+            "SpinalCord": Shape((0, 42, -25), (6, 5, 85), tube=True),
+            "Brainstem": Shape((0, 34, 84), (13, 12, 27)),
+            "Parotid_L": Shape((58, 8, 30), (12, 18, 27)),
+            "Parotid_R": Shape((-58, 8, 30), (12, 18, 27)),
+            "Larynx": Shape((0, -52, -66), (15, 16, 20)),
+            "Cavity_Oral": Shape((0, -62, 28), (26, 22, 18)),
+        },
+        bath=0.62,
+        spared={"SpinalCord": 0.15, "Parotid_L": 0.5, "Parotid_R": 0.45},
+    ),
+    "lung": Sample(
+        fractions=30,
+        beams=5,
+        body=Shape((0, 0, 0), (165, 110, 122), tube=True),
+        targets={"PTV_6000": (Shape((-52, 14, 22), (36, 36, 42)), 60)},
+        organs={
+            "Lungs": Pair(Shape((-82, 6, 4), (56, 78, 112)), Shape((92, 14, 4), (48, 72, 112))),
+            "Heart": Shape((14, -42, -48), (48, 44, 54)),
+            "Esophagus": Shape((2, 26, 0), (8, 7, 115), tube=True),
+            "SpinalCord": Shape((0, 68, 0), (6, 6, 118), tube=True),
+        },
+        bath=0.6,
+    ),
+}
+
+
+def dose_gy(sample: Sample, points: list[np.ndarray]) -> np.ndarray:
+    total_gy = np.zeros_like(points[0])
+    for shape, prescribed_gy in sample.targets.values():
+        distance = shape.distance_mm(points)
+        outside = np.maximum(distance, 0)
+        beyond_field = np.maximum(np.abs(points[2] - shape.centre_mm[2]) - shape.radii_mm[2], 0)
+        bath = sample.bath * _fall(outside, 65) * (0.03 + 0.97 * _fall(beyond_field, 8))
+        share = (1 - sample.bath) * _fall(outside, 10) + bath + 0.04 * (1 - _fall(np.minimum(distance, 0), 10))
+        for name, cut in sample.spared.items():
+            near = _fall(np.maximum(sample.organs[name].distance_mm(points), 0), 6)
+            share = share * (1 - cut * near * (1 - _fall(outside, 5)))
+        total_gy = np.maximum(total_gy, prescribed_gy * share)
+    return np.where(sample.body.distance_mm(points) < SLICE_MM, total_gy, 0)
+
+
+def _fall(distance_mm: np.ndarray, half_mm: float) -> np.ndarray:
+    return 1 / (1 + distance_mm * distance_mm / half_mm**2)
+
+
+def build(name: str, folder: Path) -> None:
+    sample = SAMPLES[name]
+    structures = objects.structure_set(
+        name,
+        {
+            "Body": ("EXTERNAL", sample.body.contours()),
+            **{target: ("PTV", shape.contours()) for target, (shape, _) in sample.targets.items()},
+            **{organ: ("ORGAN", shape.contours()) for organ, shape in sample.organs.items()},
+        },
+    )
+    levels_gy = {target: prescribed_gy for target, (_, prescribed_gy) in sample.targets.items()}
+    plan = objects.plan(name, sample.fractions, levels_gy, structures, beams=sample.beams)
+    x, y, z = (
+        SLICE_MM * np.arange(np.floor((centre - radius) / SLICE_MM), np.ceil((centre + radius) / SLICE_MM) + 1)
+        for centre, radius in zip(sample.body.centre_mm, sample.body.radii_mm, strict=True)
+    )
+    values_gy = dose_gy(sample, list(np.meshgrid(z, y, x, indexing="ij"))[::-1])
+    dose = objects.dose(
+        name, plan, values_gy, origin_mm=(x[0], y[0], z[0]), pixel_mm=[SLICE_MM] * 2, offsets_mm=z - z[0]
+    )
+    for file_name, dataset in (("plan", plan), ("dose", dose), ("structures", structures)):
+        objects.save(dataset, folder / name / f"{file_name}.dcm")
+
+
+if __name__ == "__main__":
+    for sample_name in SAMPLES:
+        build(sample_name, Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)
