@@ -1,0 +1,130 @@
+"""The commands that work on many plans."""
+
+import gc
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtfrac.cli import options as shared
+
+_MOST_LISTED = 20
+
+
+@shared.with_options(shared.SUGGEST)
+def batch(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Searched, with all below it, for plans.")],
+    out: shared.OutFolder,
+    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Plans at a time. Default: all cores.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    split: shared.Split = False,
+    force: Annotated[bool, typer.Option("--force", help="Redo every plan, and keep no earlier result.")] = False,
+    **options: Any,
+) -> None:
+    """Audit every plan in a folder tree.
+
+    Writes a report folder for each plan, summary.csv and cohort.html. A rerun skips what is finished with the
+    same inputs and settings.
+    """
+    from rich.console import Console
+    from rich.progress import track
+
+    from rtfrac.clinical.options import Options
+    from rtfrac.pipeline.batch import plan_batch, run_jobs
+    from rtfrac.pipeline.executors import open_executor
+    from rtfrac.writers.cohort import COHORT, SUMMARY, require_room_for_summary, write_summary
+    from rtfrac.writers.plain_text import visible
+
+    gc.enable()
+    found = plan_batch(folder, out, Options.of(**options), split=split, force=force)
+    require_room_for_summary(out, force=force)
+    with open_executor(jobs, scheduler) as (executor, workers):
+        results = run_jobs(found.jobs, executor, workers)
+        summaries = list(track(results, "Plans", total=len(found.jobs), console=Console(stderr=True)))
+    write_summary(summaries, out)
+    failed = [summary for summary in summaries if summary.status == "failed"]
+    problems = [f"Failed: {summary.plan_path or summary.plan_uid}: {summary.reason}" for summary in failed]
+    problems += [f"Passed over, as it cannot be read: {path}" for path in found.unreadable]
+    if found.own_amendments:
+        problems.append(f"Passed over: {found.own_amendments} plan(s) that rtfrac amended from others in the folder.")
+    for problem in problems[:_MOST_LISTED] + ["…"] * (len(problems) > _MOST_LISTED):
+        print(visible(problem), file=sys.stderr)
+    reused = sum(summary.status == "reused" for summary in summaries)
+    print(
+        f"{len(summaries)} plans: {len(summaries) - len(failed) - reused} done, {reused} skipped as finished, "
+        f"{len(failed)} failed."
+    )
+    print(visible(f"Wrote {SUMMARY} and {COHORT} in {out}"))
+    shared.remind_of_identity(options)
+    if failed:
+        raise typer.Exit(1)
+
+
+@shared.with_options(shared.SUGGEST)
+def listen(
+    out: shared.OutFolder,
+    port: Annotated[int, typer.Option(metavar="N", help="The TCP port. 0 takes a free one.")],
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to bind to.")] = "127.0.0.1",
+    ae_title: Annotated[str, typer.Option(metavar="AE", help="This node's title.")] = "RTFRAC",
+    allow: Annotated[
+        list[str] | None, typer.Option(metavar="AE", help="A title that may call. Repeatable; required off loopback.")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Run an incomplete set this long after its last file.")
+    ] = 60,
+    max_size: Annotated[float, typer.Option(metavar="MIB", help="The largest object accepted.")] = 1024,
+    forward: Annotated[
+        str | None, typer.Option(metavar="AE@HOST:PORT", help="Send each Structured Report here.")
+    ] = None,
+    forward_plan: Annotated[bool, typer.Option("--forward-plan", help="Send the amended plan too.")] = False,
+    forward_tls: Annotated[bool, typer.Option("--forward-tls", help="Forward over TLS.")] = False,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="This node's PEM certificate. Turns TLS on.")
+    ] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
+    tls_ca: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Peers must hold a certificate from this authority.")
+    ] = None,
+    split: shared.Split = False,
+    **options: Any,
+) -> None:
+    """Receive plans over DICOM, and report on each."""
+    import logging
+    import signal
+    import threading
+
+    from rtfrac.clinical.options import Options
+    from rtfrac.pipeline.extras import require_extra
+    from rtfrac.pipeline.node.config import Destination, NodeConfig
+
+    config = NodeConfig(
+        out=out.absolute(),
+        host=host,
+        port=port,
+        ae_title=ae_title,
+        allowed=tuple(allow or ()),
+        wait_seconds=wait,
+        max_object_mib=max_size,
+        forward=None if forward is None else Destination.parse(forward),
+        forward_plan=forward_plan,
+        forward_tls=forward_tls,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        tls_ca=tls_ca,
+    )
+    require_extra("node", "pynetdicom", "`rtfrac listen`")
+    from rtfrac.pipeline.node.service import serve
+
+    gc.enable()
+    # Only rtfrac's own log is shown: the libraries' logs and warnings may quote a patient's name.
+    logging.captureWarnings(True)
+    handler, log = logging.StreamHandler(), logging.getLogger("rtfrac")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    shared.remind_of_identity(options)
+    serve(config, Options.of(**options), stop, split=split)

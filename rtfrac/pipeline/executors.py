@@ -1,0 +1,87 @@
+"""Where jobs run: in processes on this machine, or on a Dask cluster. Both are concurrent.futures executors."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from rtfrac.errors import InputError
+from rtfrac.pipeline.extras import require_extra
+
+_Result = TypeVar("_Result")
+_CONNECT_SECONDS = 10
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class IsolatedPool(Executor):
+    """Worker processes that fail alone. In a plain process pool, one death fails every job under way.
+
+    A job whose worker dies gets one more try, on a new worker.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._lanes = ThreadPoolExecutor(workers)
+        self._pool_of_lane: dict[int, ProcessPoolExecutor] = {}
+
+    def submit(self, function: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
+        return self._lanes.submit(self._run, function, args, kwargs)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._lanes.shutdown(wait, cancel_futures=cancel_futures)
+        for pool in self._pool_of_lane.values():
+            pool.shutdown(wait)
+
+    def _run(self, function: Callable[..., _Result], args: Any, kwargs: Any, *, again: bool = True) -> _Result:
+        lane = threading.get_ident()
+        if lane not in self._pool_of_lane:
+            self._pool_of_lane[lane] = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+        try:
+            return self._pool_of_lane[lane].submit(function, *args, **kwargs).result()
+        except BrokenProcessPool:
+            self._pool_of_lane.pop(lane).shutdown()
+            if not again:
+                raise
+        return self._run(function, args, kwargs, again=False)
+
+
+def _follow_parent() -> None:
+    """The parent handles Ctrl-C, and a killed parent leaves no workers behind."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+@contextmanager
+def open_executor(jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    """The executor, and a function that says how many workers it has now."""
+    if scheduler is None:
+        workers = jobs or usable_cores()
+        pool = IsolatedPool(workers)
+        try:
+            yield pool, lambda: workers
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return
+    require_extra("cluster", "distributed", "--scheduler")
+    import distributed
+
+    dask: Any = distributed  # it has no type annotations to speak of
+    try:
+        client = dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`.") from error
+    with client:
+        yield client.get_executor(pure=False), lambda: jobs or max(len(client.nthreads()), 1)

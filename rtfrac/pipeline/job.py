@@ -1,0 +1,124 @@
+"""One plan's work, as a worker anywhere on a shared file system does it."""
+
+import hashlib
+import io
+import re
+import threading
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rtfrac import api
+from rtfrac.clinical.options import Options
+from rtfrac.clinical.settings import Settings
+from rtfrac.errors import RtfracError
+from rtfrac.readers.folder import Header, Index
+from rtfrac.readers.gather import Files, gather_indexed
+from rtfrac.report import Report
+from rtfrac.summary import PlanSummary
+from rtfrac.verification import output_differences
+from rtfrac.version import __version__
+from rtfrac.writers.durable import replace_file, writing
+from rtfrac.writers.result_folder import REPORT, earlier_results, require_room
+
+SUPERSEDED = "superseded"
+_SAFE_UID = re.compile(r"[0-9][0-9.]{0,62}[0-9]")
+# Matplotlib's settings and Python's warning filters are global, and a Dask worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    plan_copies: tuple[Header, ...]
+    related: tuple[Header, ...]
+    out: Path
+    options: dict[str, Any]
+    split: bool = False
+    force: bool = False
+    unreadable: tuple[Path, ...] = ()
+
+    @property
+    def plan(self) -> Header:
+        return self.plan_copies[0]
+
+    @property
+    def folder(self) -> Path:
+        """Named by the plan's UID or, where that is not a plain one, by a hash."""
+        name = self.plan.uid or str(self.plan.path)
+        return self.out / (name if _SAFE_UID.fullmatch(name) else hashlib.sha256(ascii(name).encode()).hexdigest()[:32])
+
+    def files(self) -> Files:
+        index = Index()
+        index.unreadable += self.unreadable
+        for header in self.related:
+            index.add(header)
+        return gather_indexed(self.plan_copies, index, no_dose=bool(self.options.get("no_dose")))
+
+    def failure(self, reason: str) -> PlanSummary:
+        path: str | None = str(self.plan.path)
+        if self.options.get("anonymous"):
+            path = None
+            for header in (*self.plan_copies, *self.related):
+                reason = reason.replace(str(header.path), f"{header.kind} {header.uid}")
+            reason = reason.replace(str(self.out), "DIR")
+        return PlanSummary(status="failed", plan_uid=self.plan.uid, plan_path=path, reason=reason)
+
+
+def run_job(job: Job) -> PlanSummary:
+    """Never raises: one bad plan costs that plan alone."""
+    with _ONE_AT_A_TIME:
+        try:
+            return _run(job)
+        except RtfracError as error:
+            return job.failure(str(error))
+        except Exception as error:
+            return job.failure(f"rtfrac failed unexpectedly ({type(error).__name__}: {error}).")
+
+
+def _run(job: Job) -> PlanSummary:
+    try:
+        files = job.files()
+    except RtfracError:
+        _set_aside(job)
+        raise
+    if not job.force and (report := _finished(job, files)):
+        return PlanSummary.of(report, job.folder.name, reused=True)
+    _set_aside(job)
+    settings = Settings.of(Options.of(**job.options))
+    report = api.suggest_for(files, settings, job.folder, split=job.split, force=job.force)
+    return PlanSummary.of(report, job.folder.name)
+
+
+def _finished(job: Job, files: Files) -> Report | None:
+    """The report that is already there, if it is whole and of the same inputs and settings."""
+    try:
+        report = Report.model_validate_json((job.folder / REPORT).read_bytes())
+    except (OSError, ValueError):
+        return None
+    plan_count = len(report.proposal.groups) if job.split else 1
+    same = (
+        report.rtfrac_version == __version__
+        and report.settings.options == job.options
+        and {entry.sha256 for entry in report.inputs} == {file.sha256 for file in files.every}
+        and len(report.amended_plans) in (0, plan_count)
+    )
+    return report if same and not any(output_differences(job.folder, report)) else None
+
+
+def _set_aside(job: Job) -> None:
+    """An outdated result must not pass for this run's. Without --force it is kept in an archive."""
+    inputs = [header.path for header in (*job.plan_copies, *job.related)]
+    if not earlier_results(job.folder):
+        return
+    outdated = require_room(job.folder, [], inputs, force=True)
+    with writing(job.folder):
+        if not job.force:
+            buffer = io.BytesIO()
+            with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+                for path in outdated:
+                    archive.write(path, path.name)
+            name = f"{job.folder.name}-{hashlib.sha256(buffer.getvalue()).hexdigest()[:12]}.zip"
+            replace_file(job.out / SUPERSEDED / name, buffer.getvalue())
+        for path in outdated:
+            path.unlink()

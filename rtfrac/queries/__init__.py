@@ -1,0 +1,1 @@
+"""The smaller questions: `solve`, `dvh` and `compare`, each with its own result."""

@@ -1,0 +1,1 @@
+"""The parts of a Report, from a study and its decision."""

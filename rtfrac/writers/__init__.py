@@ -1,0 +1,1 @@
+"""A Report as terminal text, JSON, HTML, a Structured Report or an amended plan."""

@@ -1,0 +1,44 @@
+"""Values in the form that DICOM allows."""
+
+from datetime import datetime
+
+from pydicom import Dataset
+from pydicom.valuerep import format_number_as_ds
+
+from rtfrac.readers.values import number
+
+
+def decimal(value: float) -> str:
+    """At most 16 characters, and free of binary noise such as 16.659999999999997."""
+    return format_number_as_ds(float(f"{value:.13g}"))
+
+
+def scale(item: Dataset, keywords: tuple[str, ...], factor: float) -> None:
+    for keyword in keywords:
+        if (value := number(item, keyword)) is not None:
+            setattr(item, keyword, value * factor if item[keyword].VR in ("FD", "FL") else decimal(value * factor))
+
+
+def drop(item: Dataset, keywords: tuple[str, ...]) -> None:
+    for keyword in keywords:
+        item.pop(keyword, None)
+
+
+def assign(item: Dataset, **attributes: object) -> Dataset:
+    for keyword, value in attributes.items():
+        setattr(item, keyword, value)
+    return item
+
+
+def new_item(**attributes: object) -> Dataset:
+    return assign(Dataset(), **attributes)
+
+
+def local_date_and_time(iso_time: str, source: Dataset) -> tuple[str, str]:
+    """In the zone that the source declares for all its times, or else in this machine's."""
+    try:
+        zone = datetime.strptime(source.get("TimezoneOffsetFromUTC") or "", "%z").tzinfo
+    except ValueError:
+        zone = None
+    moment = datetime.fromisoformat(iso_time).astimezone(zone)
+    return moment.strftime("%Y%m%d"), moment.strftime("%H%M%S")

@@ -1,0 +1,90 @@
+"""A folder of results, which is replaced as a whole and never at the cost of an input or a stranger's file."""
+
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from rtfrac.errors import InputError, UsageError
+from rtfrac.readers.folder import read_header
+from rtfrac.writers.durable import STAGING_PREFIX, sync_folder, write_synced, writing
+
+REPORT = "report.json"
+AMENDMENT = "amendment.json"
+PLAN_NAME = re.compile(r"plan(-\d+)?\.dcm")
+_REPORTS = ("report.html", "report.dcm")
+
+
+def earlier_results(folder: Path) -> list[Path]:
+    """The record first. A file that merely has one of our names is not ours."""
+    if not folder.is_dir():
+        return []
+    records = [folder / name for name in (REPORT, AMENDMENT) if _mentions_rtfrac(folder / name)]
+    reports = [folder / name for name in _REPORTS if _mentions_rtfrac(folder / name)]
+    plans = [path for path in sorted(folder.iterdir()) if PLAN_NAME.fullmatch(path.name) and _is_amended_plan(path)]
+    return records + reports + plans
+
+
+def require_room(folder: Path, names: Iterable[str], inputs: Iterable[Path], *, force: bool) -> list[Path]:
+    """The files that must go. Stale results count too: they would pass for part of the new one."""
+    with writing(folder):
+        if folder.exists() and not folder.is_dir():
+            raise UsageError(f"--out {folder} is a file. Give a folder.")
+        taken = [folder / name for name in names if os.path.lexists(folder / name)]
+        in_the_way = list(dict.fromkeys([*earlier_results(folder), *taken]))
+        for path in in_the_way:
+            if path.is_dir() or any(path.exists() and source.exists() and path.samefile(source) for source in inputs):
+                raise UsageError(
+                    f"{path} is {'a folder' if path.is_dir() else 'an input'}, and is never replaced. "
+                    "Choose another --out."
+                )
+    if in_the_way and not force:
+        names = ", ".join(path.name for path in in_the_way)
+        raise UsageError(f"{folder} already holds {names}. Give --force to replace them, or choose another --out.")
+    return in_the_way
+
+
+def publish(folder: Path, files: Mapping[str, bytes], inputs: list[Path], *, force: bool) -> None:
+    """Everything is written aside first. The record, the last of `files`, leaves first and arrives last."""
+    old = require_room(folder, files, inputs, force=force)
+    with writing(folder):
+        fresh = not folder.exists()
+        home = folder.parent if fresh else folder
+        home.mkdir(parents=True, exist_ok=True)
+        prefix = f"{STAGING_PREFIX}{folder.resolve().name[:40]}."
+        for leftover in home.iterdir() if not fresh else ():  # of a killed run
+            if leftover.name.startswith(prefix):
+                shutil.rmtree(leftover, ignore_errors=True)
+        staging = home / f"{prefix}{secrets.token_hex(8)}"
+        staging.mkdir()
+        try:
+            for name, data in files.items():
+                write_synced(staging / name, data)
+            if fresh:
+                sync_folder(staging)
+                staging.rename(folder)
+            else:
+                for path in old:
+                    path.unlink()
+                for name in files:
+                    (staging / name).replace(folder / name)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        sync_folder(home)
+
+
+def _mentions_rtfrac(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"rtfrac" in file.read(4096)
+
+
+def _is_amended_plan(path: Path) -> bool:
+    try:
+        header = read_header(path) if path.is_file() else None
+    except InputError:
+        return False
+    return header is not None and header.is_own_output
