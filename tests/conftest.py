@@ -1,6 +1,9 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.cases import BoxCase
 
 settings.register_profile(
     "seeded",
@@ -11,3 +14,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def case():
+    return BoxCase.of()
+
+
+@pytest.fixture
+def protocol(tmp_path):
+    def write(text):
+        path = tmp_path / "protocol.toml"
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return write

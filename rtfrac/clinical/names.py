@@ -18,20 +18,7 @@ class Role(Enum):
 
 _TARGET = re.compile(r"(?:\d+[\s_.-]*)?(?:[ipcg]tv|i[gc]tv)|(?:tumou?r|target|boost)(?![a-z])", re.IGNORECASE)
 _HELPER = re.compile(r"_|z(?!yg|ung)|opt(?!ic|[\s_]*(?:nerve|nrv|chiasm))", re.IGNORECASE)
-_HELPER_WORDS = {
-    "opt",
-    "ring",
-    "shell",
-    "couch",
-    "bolus",
-    "avoid",
-    "dummy",
-    "dose",
-    "iso",
-    "isocenter",
-    "wire",
-    "marker",
-}
+_HELPER_WORDS = {"opt", "couch", "bolus", "avoid", "dummy", "dose", "iso", "isocenter", "wire", "marker"}
 _OUTLINES = {"body", "external", "patient", "outercontour", "outline"}
 _TARGET_TYPES = {"PTV", "CTV", "GTV", "ITV"}
 _ORGAN_TYPES = {"", "ORGAN", "AVOIDANCE", "OAR", "CAVITY", "POINT", "UNDEFINED", "NONE"}
@@ -65,17 +52,16 @@ def plain(name: str) -> str:
 
 def identify(name: str, interpreted_type: str = "") -> Identity:
     name = _DUPLICATE.sub("", name).partition("^")[0].strip()
+    words = [word.casefold() for word in _WORDS.findall(_MARGIN.sub(" ", _SUBTRACTION.sub("", name)))]
+    if _HELPER.match(name) or {"ring", "shell"}.intersection(words):
+        return Identity(Role.OTHER)
     if _TARGET.match(name):
         return Identity(Role.TARGET)
-    if _HELPER.match(name):
-        return Identity(Role.OTHER)
-    core = _MARGIN.sub(" ", _SUBTRACTION.sub("", name))
-    words = [word.casefold() for word in _WORDS.findall(core)]
     side = next((_SIDES[word] for word in words if word in _SIDES), None)
     spelling = "".join(word for word in words if word not in _SIDES and word not in _FILLERS)
-    spellings = _spellings()
-    # The last try undoes the split of odd capitals, as in "RectuM".
-    organ = spellings.get(spelling) or spellings.get(spelling.removesuffix("s")) or spellings.get("".join(words))
+    organ = _organ_spelled(spelling)
+    if organ is None:
+        organ, side = _organ_in_one_word("".join(words))
     if organ:
         variant = plain("".join(_MARGIN.findall(name) + _SUBTRACTION.findall(name)))
         return Identity(Role.ORGAN, organ, side, variant, "~" in name)
@@ -121,15 +107,36 @@ class Anatomy:
         return next(drawn, None) or next(filter(None, tiers), [])
 
     def _spellings_of(self, structure: Structure) -> set[str]:
-        bare = plain(_DUPLICATE.sub("", structure.name))
-        return {plain(structure.name), bare, plain(self._alias_of.get(bare, "")), f"roi{structure.number}"} - {""}
+        return {*_own_spellings(structure), plain(self._meant_by(structure))}
+
+    def _meant_by(self, structure: Structure) -> str:
+        aliases = (self._alias_of[own] for own in _own_spellings(structure) if own in self._alias_of)
+        return next(aliases, structure.name)
 
     def _identify(self, structure: Structure) -> Identity:
-        name = self._alias_of.get(plain(structure.name), structure.name)
-        identity = identify(name, structure.interpreted_type)
+        identity = identify(self._meant_by(structure), structure.interpreted_type)
+        if identity == Identity(Role.ORGAN) and identify(structure.name).organ:
+            identity = identify(structure.name)  # an alias that the table lacks must not hide a known organ
         if structure.number is None:
             return replace(identity, role=Role.ORGAN)  # the plan itself calls the point an organ at risk
         return identity
+
+
+def _own_spellings(structure: Structure) -> list[str]:
+    return [plain(structure.name), plain(_DUPLICATE.sub("", structure.name)), plain(structure.reference)]
+
+
+def _organ_spelled(spelling: str) -> Organ | None:
+    return _spellings().get(spelling) or _spellings().get(spelling.removesuffix("s"))
+
+
+def _organ_in_one_word(word: str) -> tuple[Organ | None, str | None]:
+    """For capitals that do not mark words, as in RectuM and LTLUNG."""
+    readings = [
+        (word, None),
+        *((cut(word, mark), side) for mark, side in _SIDES.items() for cut in (str.removeprefix, str.removesuffix)),
+    ]
+    return next(((organ, side) for rest, side in readings if (organ := _organ_spelled(rest))), (None, None))
 
 
 @cache

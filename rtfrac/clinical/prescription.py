@@ -49,7 +49,7 @@ def resolve_prescription(case: Case, anatomy: Anatomy, wanted: str | None) -> Pr
 
 
 def _is_reference(case: Case, name: str) -> bool:
-    return any(t and t.name.casefold() == name.casefold() for t in (case.stated, *case.other_targets))
+    return any(t and t.answers_to(name) for t in (case.stated, *case.other_targets))
 
 
 def _named_targets(case: Case, anatomy: Anatomy, name: str) -> list[Structure]:

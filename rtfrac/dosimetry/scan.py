@@ -46,7 +46,9 @@ def scan(solid: Solid, pitch_mm: float, y_limits: tuple[Array, Array] | None = N
     extent = np.maximum(high - low, 0)
     travel = np.abs(np.clip(end[1], low[slab], high[slab]) - np.clip(start[1], low[slab], high[slab])).sum()
     pitch_mm = max(pitch_mm, travel / _MOST_CROSSINGS)
-    lines = np.where(extent > 0, np.maximum(np.ceil(extent / pitch_mm), _FEWEST_LINES), 0).astype(np.intp)
+    # Slabs differ in their count of lines, or an edge along x would be misplaced alike in all of them.
+    lines = np.maximum(np.ceil(extent / pitch_mm), _FEWEST_LINES) + np.arange(len(extent)) % 7
+    lines = np.where(extent > 0, lines, 0).astype(np.intp)
     width = np.where(extent > 0, extent / np.maximum(lines, 1), 1.0)
 
     # Both edges at a vertex round it alike, so every line is crossed an even number of times.

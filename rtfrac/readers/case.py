@@ -50,6 +50,12 @@ class Structure:
     number: int | None  # None for one of the plan's reference points
     interpreted_type: str
     measure: Callable[[], Measurement]
+    point_number: int | None = None
+
+    @property
+    def reference(self) -> str:
+        """A name for it that holds none of the user's text."""
+        return f"point {self.point_number}" if self.number is None else f"ROI {self.number}"
 
     @cached_property
     def measurement(self) -> Measurement:
@@ -65,6 +71,14 @@ class Target:
     source: PrescriptionSource
     reference_number: int | None = None
     roi_number: int | None = None
+
+    @property
+    def reference(self) -> str:
+        """A name for it that holds none of the user's text."""
+        return f"reference {self.reference_number}"
+
+    def answers_to(self, name: str) -> bool:
+        return name.casefold() in (self.name.casefold(), self.reference)
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def _stated(plan: Dataset, phase: Phase, wanted: str | None) -> tuple[Target | N
         or agrees(c)
         or (c.target.source is PrescriptionSource.SITE_REFERENCE and not phase.others)
     ]
-    named = [c for c in candidates if wanted and c.target.name.casefold() == wanted.casefold()]
+    named = [c for c in candidates if wanted and c.target.answers_to(wanted)]
     pool = named or usable
     if not pool:
         return None, [], [_unused_notice(candidates)] if candidates else []

@@ -61,8 +61,8 @@ def read_rois(file: DicomFile) -> list[Roi]:
     definitions = items(dataset, "StructureSetROISequence")
     if len(definitions) > MAX_STRUCTURES:
         raise InputError(f"{file} has more than the limit of {MAX_STRUCTURES:,} structures. Export fewer of them.")
-    if definitions and "ROIContourSequence" not in dataset:
-        raise InputError(f"{file} names structures but has no contours, so it may be truncated. Export it again.")
+    if "ROIContourSequence" not in dataset:
+        raise InputError(f"{file} has no ROIContourSequence, so it may be truncated. Export it again.")
     holders = defaultdict(list)
     for holder in items(dataset, "ROIContourSequence"):
         holders[integer(holder, "ReferencedROINumber")].append(holder)

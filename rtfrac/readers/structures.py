@@ -22,24 +22,24 @@ _STALE_DVH = 1.1  # a stored DVH that reaches this far past the grid's maximum i
 
 
 def read_structures(file: DicomFile | None, dose: Dose, plan: Dataset | None = None) -> list[Structure]:
-    references = list(dose_references(plan).values()) if plan else []
+    references = dose_references(plan) if plan else {}
     if file:
         with interpreting(file):
             rois = read_rois(file)
     else:
         # Stored DVHs know their structures only by number, but the plan may name them.
-        known = {integer(reference, "ReferencedROINumber"): reference for reference in references}
+        known = {integer(reference, "ReferencedROINumber"): reference for reference in references.values()}
         rois = [_roi_by_reference(number, known.get(number)) for number in dose.stored_dvhs]
     meter = _Meter(file, rois, dose)
     structures = [Structure(roi.name, roi.number, roi.interpreted_type, partial(meter.measure, roi)) for roi in rois]
     taken = {structure.name.casefold() for structure in structures}
-    for reference in references if dose.grid else []:
+    for point_number, reference in references.items() if dose.grid else []:
         name, point = reference_name(reference), numbers(reference, "DoseReferencePointCoordinates")
         if term(reference, "DoseReferenceType") == "ORGAN_AT_RISK" and len(point) == 3:
-            if name.casefold() in taken:
-                name = f"{name} (point {integer(reference, 'DoseReferenceNumber')})"
+            name = f"{name} (point {point_number})" if name.casefold() in taken else name
             taken.add(name.casefold())
-            structures.append(Structure(name, None, "POINT", partial(meter.at_points, name, point.reshape(1, 3))))
+            measure_point = partial(meter.at_points, name, point.reshape(1, 3))
+            structures.append(Structure(name, None, "POINT", measure_point, point_number))
     return structures
 
 

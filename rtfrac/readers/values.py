@@ -1,10 +1,12 @@
 """Attribute values, read forgivingly but never guessed."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 from pydicom import Dataset
+from pydicom.datadict import dictionary_VR
 from pydicom.multival import MultiValue
 
 from rtfrac.dosimetry.grid import Array
@@ -33,8 +35,8 @@ def raw_value(dataset: Dataset, keyword: str) -> Any:
 
 
 def numbers(dataset: Dataset, keyword: str) -> Array:
-    """The values of a decimal or integer string. Empty when it is absent."""
-    value = raw_value(dataset, keyword)
+    """A numeric attribute's values. Empty when it is absent."""
+    value = raw_value(dataset, keyword) if _is_text(keyword) else dataset.get(keyword)
     if isinstance(value, bytes):
         value = value.strip(b" \0\\")
         value = value.split(b"\\") if value else None
@@ -69,3 +71,8 @@ def integer(dataset: Dataset, keyword: str) -> int | None:
 
 def referenced_uids(dataset: Dataset, keyword: str) -> tuple[str, ...]:
     return tuple(filter(None, (text(item, "ReferencedSOPInstanceUID") for item in items(dataset, keyword))))
+
+
+@cache
+def _is_text(keyword: str) -> bool:
+    return dictionary_VR(keyword) in ("DS", "IS")

@@ -1,5 +1,6 @@
 """A folder of results, which is replaced as a whole and never at the cost of an input or a stranger's file."""
 
+import hashlib
 import os
 import re
 import secrets
@@ -53,10 +54,9 @@ def publish(folder: Path, files: Mapping[str, bytes], inputs: list[Path], *, for
         fresh = not folder.exists()
         home = folder.parent if fresh else folder
         home.mkdir(parents=True, exist_ok=True)
-        prefix = f"{STAGING_PREFIX}{folder.resolve().name[:40]}."
-        for leftover in home.iterdir() if not fresh else ():  # of a killed run
-            if leftover.name.startswith(prefix):
-                shutil.rmtree(leftover, ignore_errors=True)
+        prefix = f"{STAGING_PREFIX}{hashlib.sha256(os.fsencode(folder.resolve().name)).hexdigest()[:16]}-"
+        for leftover in home.glob(f"{prefix}*"):  # of a killed run
+            shutil.rmtree(leftover, ignore_errors=True)
         staging = home / f"{prefix}{secrets.token_hex(8)}"
         staging.mkdir()
         try:

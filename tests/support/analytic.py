@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from rtfrac.queries.dvh import dose_statistics
+from sample_data import objects
+
 RADIUS = 12.0
 CENTRE_DOSE_GY = 16.0
 FIGURES = ("volume", "mean", "D99", "D95", "D5", "D1", "D0.03cc")
@@ -79,3 +82,17 @@ PHANTOMS = [
     Phantom(shape, axis, gradient, spacing, shifted)
     for (shape, axis), gradient, spacing, shifted in itertools.product(SHAPES, range(3), (1, 2, 3), (False, True))
 ]
+
+
+def datasets(phantom):
+    """(RT Dose, RT Structure Set)."""
+    structures = objects.structure_set("phantom", {"Solid": ("ORGAN", phantom.contours())})
+    values, nodes = phantom.dose()
+    plan = objects.plan("phantom", 1, {"Solid": CENTRE_DOSE_GY}, structures)
+    geometry = {"origin_mm": [nodes[0]] * 3, "pixel_mm": [phantom.spacing] * 2, "offsets_mm": nodes - nodes[0]}
+    return objects.dose("phantom", plan, values, **geometry), structures
+
+
+def measured(dose, structures):
+    (solid,) = dose_statistics([dose], structures, FIGURES[2:], None).structures
+    return {"volume": solid.volume_cc, "mean": solid.mean_gy, **solid.metrics}

@@ -1,0 +1,136 @@
+import csv
+import os
+import signal
+import subprocess
+import zipfile
+
+import psutil
+import pytest
+
+import rtfrac
+from rtfrac.pipeline.executors import IsolatedPool
+from sample_data import objects
+from tests.support.programs import ENVIRONMENT, RTFRAC, SCRIPTS, free_port, run, wait_for
+
+
+def cohort(case, folder, count):
+    cases = [case.renumbered(str(number)) for number in range(count)]
+    for number, one in enumerate(cases):
+        one.save(folder / str(number))
+    return cases
+
+
+def rows(out):
+    with (out / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def finished(out):
+    return list(out.glob("[0-9]*/report.json"))
+
+
+def start_batch(tmp_path, *options):
+    command = [*RTFRAC, "batch", tmp_path / "in", "--out", tmp_path / "out", *options]
+    return subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def workers_of(process):
+    return [child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_bad_plan_costs_itself_alone_and_text_stays_text(case, tmp_path):
+    folder, out = tmp_path / "in", tmp_path / "in" / "out"
+    first, second, _ = cohort(case, folder, 3)
+    (folder / "0" / "dose0.dcm").rename(folder / "far away")
+    first.plan.update({"PatientID": "=1+1", "RTPlanLabel": "<script>;@x"})
+    objects.save(first.plan, folder / "0" / "plan.dcm")
+    second.plan.SOPInstanceUID = "../../escape"
+    objects.save(second.plan, folder / "1" / "plan.dcm")
+    (folder / "2" / "plan.dcm").write_bytes((folder / "2" / "plan.dcm").read_bytes()[:1500])
+    assert "2 done" in run("batch", folder, "--out", out, "--fractions", 20, expect=1).stdout
+    good, odd, bad = rows(out)
+    assert (good["proposal"], good["patient_id"], good["plan_label"]) == ("20 × 2.65 Gy", "'=1+1", "<script>;'@x")
+    assert (bad["status"], "truncated" in bad["reason"]) == ("failed", True)
+    assert odd["folder"].isalnum()
+    assert len(rtfrac.Report.model_validate_json((out / good["folder"] / "report.json").read_bytes()).inputs) == 3
+    assert rtfrac.verify(out / good["folder"]) == []
+    page = (out / "cohort.html").read_text(encoding="utf-8")
+    assert (page.count("<svg"), "<script" in page, f'href="{good["folder"]}/report.html"' in page) == (2, False, True)
+
+
+def test_a_rerun_redoes_only_what_changed_and_keeps_what_it_replaces(case, tmp_path):
+    cases, out = cohort(case, tmp_path / "in", 3), tmp_path / "out"
+    run("batch", tmp_path / "in", "--out", out)
+    old = (out / cases[0].plan.SOPInstanceUID / "report.json").read_bytes()
+    cases[0].doses[0].DoseComment = "recalculated"
+    cases[0].save(tmp_path / "in" / "0")
+    (out / cases[1].plan.SOPInstanceUID / "plan.dcm").unlink()
+    run("batch", tmp_path / "in", "--out", out)
+    assert [row["status"] for row in rows(out)] == ["done", "done", "reused"]
+    assert zipfile.ZipFile(next(out.glob(f"superseded/{cases[0].plan.SOPInstanceUID}*"))).read("report.json") == old
+    run("batch", tmp_path / "in", "--out", out, "--alpha-beta", 3, "--anonymous")
+    assert [(row["status"], row["verdict"], row["plan_path"], row["patient_id"]) for row in rows(out)] == [
+        ("done", "keep", "", "")
+    ] * 3
+    assert not list(out.glob("*/plan.dcm"))
+
+
+def test_a_killed_batch_leaves_no_workers_and_resumes(case, tmp_path):
+    cohort(case, tmp_path / "in", 8)
+    out = tmp_path / "out"
+    with start_batch(tmp_path, "--jobs", "2") as batch:
+        wait_for(lambda: finished(out))
+        workers = workers_of(batch)
+        batch.kill()
+    assert workers
+    wait_for(lambda: not any(worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE for worker in workers))
+    before = {path: path.read_bytes() for path in finished(out)}
+    assert f"{len(before)} skipped" in run("batch", tmp_path / "in", "--out", out).stdout
+    assert (len(finished(out)), all(path.read_bytes() == data for path, data in before.items())) == (8, True)
+
+
+def test_a_killed_worker_costs_no_plan(case, tmp_path):
+    cohort(case, tmp_path / "in", 8)
+    with start_batch(tmp_path, "--jobs", "2") as batch:
+        wait_for(lambda: finished(tmp_path / "out"))
+        workers_of(batch)[0].kill()
+    assert (batch.returncode, len(finished(tmp_path / "out"))) == (0, 8)
+
+
+def test_a_job_that_always_kills_its_worker_fails_alone():
+    with IsolatedPool(2) as pool:
+        fatal, *others = [pool.submit(os._exit, 1), *(pool.submit(abs, -number) for number in range(5))]
+        assert [future.result() for future in others] == [0, 1, 2, 3, 4]
+        assert "terminated abruptly" in str(fatal.exception())
+
+
+def test_a_dask_cluster_that_loses_one_of_two_workers(case, tmp_path):
+    from distributed import Client
+
+    cohort(case, tmp_path / "in", 12)
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    commands = [
+        ["scheduler", "--port", str(port), *local],
+        *[["worker", address, "--nthreads", "1", "--no-nanny", *local]] * 2,
+    ]
+    cluster = [
+        subprocess.Popen([SCRIPTS / "dask", *command], env=ENVIRONMENT, cwd=tmp_path, stderr=subprocess.DEVNULL)
+        for command in commands
+    ]
+    try:
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        with start_batch(tmp_path, "--scheduler", address) as batch:
+            wait_for(lambda: len(finished(tmp_path / "out")) >= 2)
+            cluster[1].send_signal(signal.SIGKILL)
+            assert len(finished(tmp_path / "out")) < 12
+            assert batch.wait(200) == 0
+    finally:
+        for process in cluster:
+            process.kill()
+            process.wait()
+    assert [row["verdict"] for row in rows(tmp_path / "out")] == ["change"] * 12
+    assert all(rtfrac.verify(path.parent) == [] for path in finished(tmp_path / "out"))

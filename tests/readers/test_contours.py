@@ -1,0 +1,149 @@
+"""Each form of contour against the closed form of the solid that it stands for."""
+
+import numpy as np
+import pytest
+from pydicom import dcmread
+from pytest import approx
+
+from rtfrac import InputError
+from rtfrac.queries.dvh import dose_statistics
+from tests.support.cases import ORGAN, BoxCase, box, box_statistics, dose_at, rectangle, warning
+
+X, Y, Z = ORGAN
+HOLE = ((-26, -18), (-10, 5), Z)
+BODY = ("EXTERNAL", box((-38, 38), (-38, 38), (-38, 38)))
+
+
+def statistics(polygons, *metrics, others=None):
+    return BoxCase.of({"It": ("ORGAN", polygons), **(others or {})}).statistics(*metrics)[0]["It"]
+
+
+def assert_is(found, *signed_boxes):
+    parts = [(sign, *box_statistics(*sides)) for sign, sides in signed_boxes]
+    volume = sum(sign * cc for sign, cc, _, _ in parts)
+    assert found.volume_cc == approx(volume, rel=3e-3)
+    assert found.mean_gy == approx(sum(sign * cc * mean for sign, cc, mean, _ in parts) / volume, rel=1e-3)
+    assert found.mean_square_gy2 == approx(sum(sign * cc * square for sign, cc, _, square in parts) / volume, rel=2e-3)
+
+
+@pytest.mark.parametrize("geometry", ["CLOSED_PLANAR", "CLOSEDPLANAR_XOR"])
+def test_a_ring_with_an_island(geometry):
+    island = ((-24, -20), (-6, 0), Z)
+    case = BoxCase.of({"It": ("ORGAN", box(*ORGAN) + box(*HOLE) + box(*island))})
+    for contour in case.structures.ROIContourSequence[0].ContourSequence:
+        contour.ContourGeometricType = geometry
+    assert_is(case.statistics()[0]["It"], (1, ORGAN), (-1, HOLE), (1, island))
+
+
+def test_a_keyhole():
+    polygons = [
+        np.vstack([outer, outer[:1], inner[:1], inner[::-1]])
+        for outer, inner in zip(box(*ORGAN), box(*HOLE), strict=True)
+    ]
+    assert_is(statistics(polygons), (1, ORGAN), (-1, HOLE))
+
+
+def test_a_thin_wall():
+    inner = ((-29.5, -10.5), (-19.5, 9.5), Z)
+    assert statistics(box(*ORGAN) + box(*inner)).volume_cc == approx(12 - box_statistics(*inner)[0], rel=0.05)
+
+
+def test_order_direction_closing_points_and_repeats_do_not_matter():
+    polygons = [np.vstack([polygon, polygon[:1]])[::-1] for polygon in box(*ORGAN)]
+    assert_is(statistics(polygons[::2] + polygons[1::2] + polygons[:3]), (1, ORGAN))
+
+
+@pytest.mark.parametrize("heights", [[-15, -13, -11, -8, -5, 0, 5], [-15, -14, -11, -10, -7, -5, 0, 5]])
+def test_uneven_planes(heights):
+    ends = (heights[0] - (heights[1] - heights[0]) / 2, 7.5)
+    assert_is(statistics([rectangle(X, Y, z) for z in heights]), (1, (X, Y, ends)))
+
+
+def test_contours_on_every_second_slice_are_one_solid():
+    assert_is(
+        statistics([rectangle(X, Y, z) for z in (-15, -11, -7, -3)], others={"Body": BODY}), (1, (X, Y, (-17, -1)))
+    )
+
+
+@pytest.mark.parametrize("others", [None, {"Body": BODY}])
+@pytest.mark.parametrize("second", [(12, 20), (12, 14)])
+def test_two_separate_lesions(others, second):
+    assert_is(statistics(box(*ORGAN) + box(X, Y, second), others=others), (1, ORGAN), (1, (X, Y, second)))
+
+
+def test_lesions_one_slice_apart_and_lesions_of_one_slice():
+    assert_is(statistics(box(*ORGAN) + box(X, Y, (6, 12)), others={"Body": BODY}), (1, ORGAN), (1, (X, Y, (6, 12))))
+    lesions = [(X, Y, (z, z + 2)) for z in (-20, 0, 20)]
+    found = statistics([polygon for lesion in lesions for polygon in box(*lesion)], others={"Body": BODY})
+    assert_is(found, *[(1, lesion) for lesion in lesions])
+
+
+@pytest.mark.parametrize(("others", "half_mm"), [({"Body": BODY}, 1), ({}, 2)])
+def test_one_plane_is_a_slice_thick_or_else_a_voxel(others, half_mm):
+    found, warnings = BoxCase.of({"It": ("ORGAN", [rectangle(X, Y, 3)]), **others}).statistics()
+    assert_is(found["It"], (1, (X, Y, (3 - half_mm, 3 + half_mm))))
+    assert [note.code for note in warnings] == ["single-plane"]
+
+
+def test_a_structure_smaller_than_a_voxel():
+    sides = ((1, 1.8), (1, 1.6), (0.5, 1.5))
+    found = statistics(box(*sides, step=0.5), "max", "D2cc")
+    assert_is(found, (1, sides))
+    assert found.metrics == {"max": approx(dose_at([1.8, 1.6, 1.5]), abs=0.03), "D2cc": None}
+
+
+def test_coronal_contours():
+    polygons = [polygon[:, [0, 2, 1]] for polygon in box(X, Z, Y)]
+    assert_is(statistics(polygons), (1, ORGAN))
+
+
+def test_points_and_empty_structures():
+    case = BoxCase.of({"Point": ("ORGAN", [np.array([[1.0, 2, 3]])]), "Heart": ("ORGAN", [])})
+    found, warnings = case.statistics()
+    assert (list(found), found["Point"].mean_gy, found["Point"].volume_cc) == (["Point"], approx(dose_at([1, 2, 3])), 0)
+    assert "Heart" in warnings[0].message
+    assert "Heart" in warning(case.suggest(), "organ-empty")
+
+
+@pytest.mark.filterwarnings("ignore:The value for the data element")
+def test_a_contour_over_64_kb_in_explicit_vr(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
+    circles = [np.column_stack([20 * np.cos(angles), 20 * np.sin(angles), np.full(4000, z)]) for z in (-1, 1)]
+    BoxCase.of({"It": ("ORGAN", circles)}).save(tmp_path)
+    assert (
+        len(dcmread(tmp_path / "structures.dcm").ROIContourSequence[0].ContourSequence[0].get_item("ContourData").value)
+        > 65536
+    )
+    (found,) = dose_statistics([tmp_path / "dose0.dcm"], None, ["V40Gy"], None).structures
+    assert (found.volume_cc, found.mean_gy, found.metrics["V40Gy"]) == approx((np.pi * 1.6, 40, 50), rel=2e-3)
+
+
+def test_another_frame_of_reference(case):
+    case.structures.StructureSetROISequence[0].ReferencedFrameOfReferenceUID = "1.2.3"
+    report = case.suggest()
+    assert "--structures" in warning(report, "other-frame-of-reference")
+    assert [limit.structure for limit in report.limits] == ["normal tissue"]
+
+
+def test_structures_numbered_0_or_sharing_a_name(case):
+    structures = case.structures
+    structures.StructureSetROISequence[1].ROIName = "Parotid_L"
+    structures.StructureSetROISequence[0].ROINumber = structures.ROIContourSequence[0].ReferencedROINumber = 0
+    assert_is(case.statistics()[0]["Parotid_L (ROI 0)"], (1, ORGAN))
+    assert sum(limit.rule == "today" for limit in case.suggest(oar="Parotid_L").limits) == 2
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("keyword", "value", "message"),
+    [
+        ("NumberOfContourPoints", 10**8, "more than the limit"),
+        ("ContourData", ["0", "nan", "0"] * 3, "not a finite number"),
+        ("ContourData", ["0"] * 10, "x, y, z"),
+        ("ContourData", ["1e12"] * 9, "millimetres"),
+    ],
+)
+def test_contours_that_make_no_sense(case, keyword, value, message):
+    setattr(case.structures.ROIContourSequence[0].ContourSequence[0], keyword, value)
+    with pytest.raises(InputError, match=message):
+        case.suggest()

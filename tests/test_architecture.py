@@ -1,0 +1,57 @@
+"""Imports run one way. docs/architecture.md has the same table in words."""
+
+import ast
+
+import pytest
+
+from tests.support.cases import ROOT
+
+PACKAGE = ROOT / "rtfrac"
+LAYERS = [
+    ["errors", "version"],
+    ["solver", "dosimetry"],
+    ["readers"],
+    ["clinical"],
+    ["report"],
+    ["reporting", "summary", "queries"],
+    ["workflow"],
+    ["writers"],
+    ["api", "verification"],
+    ["pipeline"],
+    ["cli"],
+    ["__init__", "__main__"],
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+STRANGERS = {
+    "solver": ["pydicom", "pydantic", "pathlib"],
+    "dosimetry": ["pydicom"],
+    "readers": ["rtfrac.solver"],
+    "clinical": ["pydicom"],
+    "writers": ["rtfrac.workflow", "rtfrac.reporting", "rtfrac.clinical.study", "rtfrac.clinical.decision"],
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "relative imports would escape this test"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("part", RANK)
+def test_a_part_imports_only_from_those_before_it(part):
+    paths = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0].removesuffix(".py") == part]
+    assert paths
+    for name in (name for path in paths for name in imports(path)):
+        top, second, *_ = f"{name}.".split(".")
+        assert top != "rtfrac" or second == part or RANK[second] < RANK[part], name
+        assert not name.startswith(tuple(STRANGERS.get(part, ()))), name
+        assert top != "typer" or part == "cli"
+        assert top != "rich" or part in ("cli", "writers")
+        assert part != "clinical" or not name.startswith("rtfrac.readers") or name.startswith("rtfrac.readers.case")
+
+
+def test_every_part_has_its_place():
+    assert {path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")} == set(RANK)
