@@ -1,6 +1,6 @@
 """What rtfrac has to tell its user: errors that stop a run, and notices that go with a result."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
 class RtfracError(Exception):
@@ -29,8 +29,7 @@ class InfeasibleError(RtfracError):
     exit_code = 4
 
 
-@dataclass(frozen=True)
-class Notice:
+class Notice(NamedTuple):
     """A warning or an assumption. `code` is stable; `message` never holds a path or a patient's identity."""
 
     code: str

@@ -108,8 +108,8 @@ class TargetReport(Model):
     proposed_bed_gy: float
 
 
-class LimitReport(Model):
-    """BEDs are for the whole course, and include `prior_bed_gy`."""
+class OrganReport(Model):
+    """One metric of one organ. BEDs are for the whole course, and include any earlier one."""
 
     structure: str
     metric: str
@@ -117,10 +117,15 @@ class LimitReport(Model):
     delta: float
     delta_squared: float
     source: str = Field(description="Where δ comes from")
+    volume_cc: float | None
+    outside_share: float = Field(description="The share of the structure that lies outside the dose grid")
     current_bed_gy: float
+    limit_bed_gy: float | None = Field(description="Null when the structure is only watched")
+
+
+class LimitReport(OrganReport):
     resumed_bed_gy: float = Field(description="If a course under way were simply resumed")
     proposed_bed_gy: float
-    limit_bed_gy: float | None = Field(description="Null when the structure is only watched")
     binding: bool
     rule: Literal["watched", "today", "tolerance", "hard"]
     constraint: str | None
@@ -130,8 +135,6 @@ class LimitReport(Model):
     prior_bed_gy: float
     recovery_gy_per_day: float
     recovery_kickoff_days: float | None
-    volume_cc: float | None
-    outside_share: float = Field(description="The share of the structure that lies outside the dose grid")
 
     @property
     def share_of_limit(self) -> float | None:

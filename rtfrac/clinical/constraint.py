@@ -1,8 +1,7 @@
 """Limits as clinics write them, such as `V20Gy < 30%`, and the BED that such a dose stands for."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from rtfrac.clinical.quantities import MAX_BED_GY
 from rtfrac.dosimetry.metric import Metric
@@ -20,8 +19,7 @@ _DOSE_LIMIT = re.compile(rf"(?P<metric>[^<≤]+){_AT_MOST}{_DOSE}{_SCALE}")
 _VOLUME_LIMIT = re.compile(rf"v{_DOSE}?{_AT_MOST}(?P<volume>{_NUMBER}(?:%|cc|cm3|cm³|ml)){_SCALE}")
 
 
-@dataclass(frozen=True)
-class Exposure:
+class Exposure(NamedTuple):
     """A BED as a function of the tissue's α/β."""
 
     linear_gy: float = 0.0
@@ -45,8 +43,7 @@ class Exposure:
         return Exposure(self.linear_gy - other.linear_gy, self.squares_gy2 - other.squares_gy2)
 
 
-@dataclass(frozen=True)
-class Constraint:
+class Constraint(NamedTuple):
     metric: Metric
     dose_gy: float
     scale: Scale | None

@@ -1,7 +1,8 @@
 """Change the plan or keep it, and what else is worth a look."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 from rtfrac.clinical.study import Outcome, Study
 from rtfrac.errors import InfeasibleError
@@ -26,8 +27,7 @@ class Ground(Enum):
         return self in (Ground.NOTHING_BETTER, Ground.NOTHING_FEASIBLE, Ground.BEYOND_THE_MODEL)
 
 
-@dataclass(frozen=True)
-class Decision:
+class Decision(NamedTuple):
     """`binding` indexes the problem's limits: those that the exact optimum behind the advice reaches."""
 
     ground: Ground

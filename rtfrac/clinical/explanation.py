@@ -49,8 +49,8 @@ def reason(study: Study, decision: Decision) -> str:
         stopped = f"; the optimum is held back by {binding}" if binding else ""
         return f"No deliverable schedule of {bounds} within the range of fractions beats it{stopped}."
     opening = _opening(study, decision)
-    if problem.goal is not Goal.CURATIVE:
-        return f"{opening}{f'; {binding} is at its limit' if binding else ''}{_bound_reached(study, decision)}."
+    if problem.goal is not Goal.CURATIVE or decision.ground is not Ground.BETTER:
+        return f"{opening}{f'; it is bound by {binding}' if binding else ''}{_bound_reached(study, decision)}."
     stopped = f"; further gain is stopped by {binding}" if binding else "; no organ is at its limit"
     return f"{opening}{_alpha_beta_cause(study, decision)}{stopped}{_bound_reached(study, decision)}."
 

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cache
+from typing import NamedTuple
 
 from rtfrac.clinical.organs import Organ, organs
 from rtfrac.readers.case import Structure
@@ -36,8 +36,7 @@ _MARGIN = re.compile(r"prv[\s_]*\d*(?:\s*mm)?|\+\s*[\d.]+\s*(?:[mc]m)?", re.IGNO
 _DUPLICATE = re.compile(r" \((?:ROI|point) \d+\)$")
 
 
-@dataclass(frozen=True)
-class Identity:
+class Identity(NamedTuple):
     role: Role
     organ: Organ | None = None
     side: str | None = None
@@ -118,7 +117,7 @@ class Anatomy:
         if identity == Identity(Role.ORGAN) and identify(structure.name).organ:
             identity = identify(structure.name)  # an alias that the table lacks must not hide a known organ
         if structure.number is None:
-            return replace(identity, role=Role.ORGAN)  # the plan itself calls the point an organ at risk
+            return identity._replace(role=Role.ORGAN)  # the plan itself calls the point an organ at risk
         return identity
 
 

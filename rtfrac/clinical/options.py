@@ -1,10 +1,9 @@
 """What the user asked for. None means that the protocol, the site or the default decides."""
 
-import os
-from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, ValidationError
+from pydantic import AfterValidator, BeforeValidator, GetPydanticSchema, ValidationError
+from pydantic_core import core_schema
 
 from rtfrac.clinical import quantities as q
 from rtfrac.clinical.protocol import Protocol
@@ -21,6 +20,10 @@ def _schedule_text(value: Any) -> str:
 
 
 _Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+# Building the protocol's validator would slow every run that has none.
+_VALIDATED_APART = GetPydanticSchema(lambda *_: core_schema.any_schema())
 
 
 class Options(q.StrictModel):
@@ -40,7 +43,7 @@ class Options(q.StrictModel):
     spare: str | None = None
     tumor_bed_gy: q.BedGy | None = None
     site: Annotated[str, AfterValidator(site_name)] | None = None
-    protocol: Protocol | None = None
+    protocol: Annotated[Protocol | None, _VALIDATED_APART] = None
     robust: bool = False
     delivered: Annotated[str, BeforeValidator(_schedule_text)] | None = None
     gap_days: Annotated[int, q.within(0, 365)] = 0
@@ -62,10 +65,10 @@ class Options(q.StrictModel):
     def of(cls, **given: Any) -> Self:
         """Validate keyword options. `protocol` may be the path of a TOML file."""
         given = {name: value for name, value in given.items() if value is not None}
-        if isinstance(given.get("protocol"), str | os.PathLike):
-            from rtfrac.clinical.protocol_file import load_protocol
+        if "protocol" in given:
+            from rtfrac.clinical.protocol_file import as_protocol
 
-            given["protocol"] = load_protocol(Path(given["protocol"]))
+            given["protocol"] = as_protocol(given["protocol"])
         try:
             return cls(**given)
         except ValidationError as error:
@@ -94,8 +97,10 @@ def flag_of(field: str) -> str:
 
 def usage_error(error: ValidationError) -> UsageError:
     first = error.errors()[0]
+    message = first["msg"].removeprefix("Value error, ").rstrip(".")
+    if not first["loc"]:
+        return UsageError(f"{message}.")
     field = str(first["loc"][0])
     if first["type"] == "extra_forbidden":
         return UsageError(f"'{field}' is not an option. The options are {', '.join(Options.model_fields)}.")
-    message = first["msg"].removeprefix("Value error, ").rstrip(".")
     return UsageError(f"{flag_of(field)}{' ' if message.startswith('must') else ': '}{message}.")

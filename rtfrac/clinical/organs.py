@@ -1,9 +1,9 @@
 """The table of organs: their α/β and tolerances, each with its source."""
 
 import tomllib
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 DATA = Path(__file__).parent / "data"
 
@@ -12,8 +12,7 @@ LATE_INTERVAL_GY = (1.5, 5.0)
 ACUTE_INTERVAL_GY = (6.0, 18.0)
 
 
-@dataclass(frozen=True)
-class Organ:
+class Organ(NamedTuple):
     name: str
     spellings: tuple[str, ...]
     alpha_beta_gy: float

@@ -1,6 +1,6 @@
 """The prescription: the stated one, or failing that an inference, which says so."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from rtfrac.clinical.names import Anatomy, Role, plain
 from rtfrac.dosimetry.metric import D95
@@ -9,8 +9,7 @@ from rtfrac.readers.case import PLAUSIBLE_MAXIMUM, Case, PrescriptionSource, Str
 from rtfrac.solver.schedule import MAX_FRACTION_DOSE_GY, MAX_TOTAL_DOSE_GY, Schedule
 
 
-@dataclass(frozen=True)
-class Prescription:
+class Prescription(NamedTuple):
     target: Target
     schedule: Schedule
     other_targets: tuple[Target, ...]

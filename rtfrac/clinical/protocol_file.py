@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -24,7 +25,12 @@ _BOOLEAN = re.compile(r"^([\w \t-]+=[ \t]*)(true|false)\b", re.IGNORECASE | re.M
 _SECTIONS: dict[str, type[BaseModel]] = {"tumor": TumorSection, "schedule": ScheduleSection, "limits": ProtocolLimit}
 
 
-def load_protocol(path: Path) -> Protocol:
+def as_protocol(source: Any) -> Protocol:
+    """From a path, or from the table that a report recorded."""
+    return _load(Path(source)) if isinstance(source, str | os.PathLike) else _validated(source, "The protocol")
+
+
+def _load(path: Path) -> Protocol:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -45,6 +51,10 @@ def parse_protocol(text: str, name: str) -> Protocol:
         ) from error
     if not table:
         raise InputError(f"The protocol {name} is empty. `rtfrac sites prostate` prints one to start from.")
+    return _validated(table, name)
+
+
+def _validated(table: Any, name: str) -> Protocol:
     try:
         return Protocol.model_validate(_with_plain_keys(table, name))
     except ValidationError as error:

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from rtfrac.solver.problem import Goal
 from rtfrac.solver.schedule import MAX_FRACTION_DOSE_GY, MAX_FRACTIONS, MAX_TOTAL_DOSE_GY
@@ -17,14 +17,15 @@ DELTA_RANGE = (0.0, 5.0)
 class StrictModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
-    @field_validator("*", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _no_switch_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+    def _no_switch_for_a_number(cls, given: Any) -> Any:
         """pydantic would read `true` as 1."""
-        kind = cls.model_fields[info.field_name or ""].annotation
-        if isinstance(value, bool) and kind not in (bool, bool | None):
-            raise ValueError("must be a value, not true or false.")
-        return value
+        for name, value in given.items() if isinstance(given, dict) else []:
+            field = cls.model_fields.get(name)
+            if field and isinstance(value, bool) and field.annotation not in (bool, bool | None):
+                raise ValueError(f"{name} must be a value, not true or false.")
+        return given
 
 
 def within(low: float, high: float, hint_if_high: str = "") -> AfterValidator:

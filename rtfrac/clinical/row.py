@@ -1,6 +1,6 @@
 """One metric of one structure, and the ceiling on it, if any."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from rtfrac.clinical.constraint import Exposure
@@ -10,6 +10,7 @@ from rtfrac.readers.case import DeltaSource
 from rtfrac.solver import Limit, Problem, Schedule, Tissue
 
 NORMAL_TISSUE = "normal tissue"
+_NOTHING = Exposure()
 
 
 class Rule(StrEnum):
@@ -30,8 +31,8 @@ class Row:
     source: DeltaSource
     rule: Rule = Rule.WATCHED
     histogram: Histogram | None = None
-    tolerance: Exposure = field(default_factory=Exposure)
-    prior: Exposure = field(default_factory=Exposure)
+    tolerance: Exposure = _NOTHING
+    prior: Exposure = _NOTHING
     constraint: str | None = None
     constraint_source: str | None = None
     alpha_beta_source: str | None = None
@@ -58,7 +59,7 @@ class Row:
 
     def ruled(self, rule: Rule) -> "Row":
         """The same quantity, watched or held, with no tolerance."""
-        return replace(self, rule=rule, tolerance=Exposure(), constraint=None, constraint_source=None)
+        return replace(self, rule=rule, tolerance=_NOTHING, constraint=None, constraint_source=None)
 
     def same_quantity(self, other: "Row") -> bool:
         mine, theirs = (

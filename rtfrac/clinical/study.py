@@ -1,6 +1,7 @@
 """A Case and the settings, put together as the solver's Problem."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from rtfrac.clinical.limits import choose_rows, named_rows
 from rtfrac.clinical.names import Anatomy
@@ -13,8 +14,7 @@ from rtfrac.readers.case import Case
 from rtfrac.solver import Calendar, Goal, Limit, Problem, Schedule, Tissue
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """A schedule, with the problem whose calendar and delivered part it is judged by."""
 
     problem: Problem
@@ -36,8 +36,7 @@ class Outcome:
         return int(self.problem.days(self.schedule.fractions))
 
 
-@dataclass(frozen=True)
-class Study:
+class Study(NamedTuple):
     case: Case
     settings: Settings
     anatomy: Anatomy

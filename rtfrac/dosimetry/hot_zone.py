@@ -1,6 +1,6 @@
 """Where in a solid the dose can exceed a threshold: the only place worth sampling finely."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from rtfrac.dosimetry.scan import Strips
 from rtfrac.dosimetry.solid import Solid
 
 
-@dataclass(frozen=True, eq=False)
-class HotZone:
+class HotZone(NamedTuple):
     """A range of x for each slab and each band between two grid rows.
 
     Trilinear dose never exceeds the nodes around it, so no hot point lies outside these ranges.

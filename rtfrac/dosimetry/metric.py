@@ -1,8 +1,7 @@
 """The names of dose statistics: max, mean, D20 and D2cc."""
 
 import re
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from rtfrac.errors import UsageError
 
@@ -11,8 +10,7 @@ NEAR_MAXIMUM_CC = 0.03
 _DOSE_AT_VOLUME = re.compile(r"d(\d+\.?\d*|\.\d+)(%|cc|cm3|cm³|ml)?")
 
 
-@dataclass(frozen=True)
-class Metric:
+class Metric(NamedTuple):
     """The dose to the hottest `percent` or `volume_cc` of a structure; with neither, its mean."""
 
     percent: float | None = None

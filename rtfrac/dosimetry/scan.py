@@ -1,7 +1,6 @@
 """A solid cut into strips along x, filled even-odd, so that rings, islands, keyholes and XOR all come out right."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,8 +11,7 @@ _FEWEST_LINES = 12
 _MOST_CROSSINGS = 4_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Strips:
+class Strips(NamedTuple):
     """Boxes from `x_low` to `x_high`, `width` wide about `y`, as thick as their slab."""
 
     solid: Solid
@@ -30,8 +28,8 @@ class Strips:
     def clipped(self, x_low: Array, x_high: Array) -> Self:
         x_low, x_high = np.maximum(self.x_low, x_low), np.minimum(self.x_high, x_high)
         left = x_high > x_low
-        return replace(
-            self, slab=self.slab[left], y=self.y[left], width=self.width[left], x_low=x_low[left], x_high=x_high[left]
+        return self._replace(
+            slab=self.slab[left], y=self.y[left], width=self.width[left], x_low=x_low[left], x_high=x_high[left]
         )
 
 

@@ -1,7 +1,7 @@
 """The solid that a stack of planar contours stands for: one slab to a plane."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ class NotPlanarError(ValueError):
     """The contours do not lie in parallel planes."""
 
 
-@dataclass(frozen=True)
-class Slicing:
+class Slicing(NamedTuple):
     """What the other structures tell of the image slices: their axial positions and usual spacing."""
 
     planes_mm: Array
@@ -31,8 +30,7 @@ class Slicing:
         return cls(planes, float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else fallback_mm)
 
 
-@dataclass(frozen=True, eq=False)
-class Solid:
+class Solid(NamedTuple):
     """Edges run from `start` to `end`, each of shape (2, n), in the frame into which `frame` turns the patient's."""
 
     frame: Array

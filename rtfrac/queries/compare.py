@@ -8,7 +8,8 @@ from rtfrac.clinical.organs import LATE_ALPHA_BETA_GY
 from rtfrac.clinical.settings import Settings
 from rtfrac.clinical.study import Study, build_study
 from rtfrac.errors import Notice, UsageError
-from rtfrac.report import Model, Note, ScheduleReport
+from rtfrac.report import Model, Note, OrganReport, ScheduleReport
+from rtfrac.reporting.organ import organ_fields
 from rtfrac.solver import Goal, Problem, Schedule, Tissue
 from rtfrac.solver.lq import eqd2_gy
 
@@ -23,16 +24,9 @@ class Compared(ScheduleReport):
     late_eqd2_gy: float
 
 
-class ComparedLimit(Model):
+class ComparedLimit(OrganReport):
     """`bed_gy` and `exceeded` have an entry for each schedule."""
 
-    structure: str
-    metric: str
-    alpha_beta_gy: float
-    delta: float
-    delta_squared: float
-    current_bed_gy: float
-    limit_bed_gy: float | None
     bed_gy: list[float]
     exceeded: list[bool]
 
@@ -87,13 +81,7 @@ def _limits(study: Study, schedules: Sequence[Schedule]) -> list[ComparedLimit]:
     broken = [{problem.limits[index] for index in problem.broken_limits(schedule)} for schedule in schedules]
     return [
         ComparedLimit(
-            structure=row.structure,
-            metric=str(row.metric),
-            alpha_beta_gy=row.tissue.alpha_beta_gy,
-            delta=row.tissue.delta,
-            delta_squared=row.delta_squared,
-            current_bed_gy=row.prior_bed_gy + study.planned.bed_gy(row.tissue),
-            limit_bed_gy=row.prior_bed_gy + limits[0].max_bed_gy if limits else None,
+            **organ_fields(row, limits, study),
             bed_gy=[row.prior_bed_gy + problem.bed_gy(row.tissue, schedule) for schedule in schedules],
             exceeded=[not found.isdisjoint(limits) for found in broken],
         )

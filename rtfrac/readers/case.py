@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from typing import NamedTuple
 
 from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.errors import Notice
@@ -33,8 +34,7 @@ class PrescriptionSource(StrEnum):
         return self in (PrescriptionSource.TARGET_D95, PrescriptionSource.BEAM_DOSES)
 
 
-@dataclass(frozen=True)
-class Measurement:
+class Measurement(NamedTuple):
     """`histogram` is None when there is nothing to measure; the notices then say why, if it matters."""
 
     histogram: Histogram | None = None
@@ -62,8 +62,7 @@ class Structure:
         return self.measure()
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(NamedTuple):
     """A dose that the plan prescribes."""
 
     name: str
@@ -81,8 +80,7 @@ class Target:
         return name.casefold() in (self.name.casefold(), self.reference)
 
 
-@dataclass(frozen=True)
-class Course:
+class Course(NamedTuple):
     """One phase of a plan: for each of its fraction groups, the count and the size relative to the first."""
 
     group_numbers: tuple[int, ...]
@@ -95,8 +93,7 @@ class Course:
         return [total_gy * size / units for size in self.relative_doses]
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedTuple):
     label: str
     patient_name: str
     patient_id: str
@@ -109,8 +106,7 @@ class Case:
     notices: tuple[Notice, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Choices:
+class Choices(NamedTuple):
     """The user's answers to what a set of files can leave open."""
 
     prescription_gy: float | None = None

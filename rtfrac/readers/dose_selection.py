@@ -1,7 +1,7 @@
 """Which RT Dose files make up a phase's dose, each beam of each fraction exactly once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pydicom import Dataset
 
@@ -19,8 +19,7 @@ _WAY_OUT = "or go on without it: --no-dose."
 _Part = tuple[int | None, int | None]  # a fraction group and a beam; None stands for all of them
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(NamedTuple):
     """Files, each with the weight that brings it to the whole course."""
 
     parts: list[tuple[DicomFile, float]]

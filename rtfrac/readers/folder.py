@@ -3,8 +3,8 @@
 import os
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pydicom import Dataset, dcmread
 from pydicom.filereader import read_partial
@@ -19,8 +19,7 @@ _LAST_IDENTIFYING_TAG = Tag("Manufacturer")
 _LINKS = ["ReferencedRTPlanSequence", "ReferencedStructureSetSequence"]
 
 
-@dataclass(frozen=True, slots=True)
-class Header:
+class Header(NamedTuple):
     path: Path
     kind: Kind
     uid: str

@@ -3,8 +3,8 @@
 import itertools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pydicom import Dataset
 
@@ -18,8 +18,7 @@ _DEPTH_BESIDE_A_FILE = 3
 _FILES_BESIDE_A_FILE = 20_000
 
 
-@dataclass(frozen=True)
-class Files:
+class Files(NamedTuple):
     """`notices` tell of the search itself, which a later run on the recorded inputs does not repeat."""
 
     plan: DicomFile

@@ -1,7 +1,7 @@
 """A plan's fraction groups, gathered into phases."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from pydicom import Dataset
 
@@ -14,8 +14,7 @@ _TREATING = ("", "TREATMENT", "CONTINUATION")
 _PROPORTIONAL = 5e-3  # metersets are often rounded to a tenth of a unit
 
 
-@dataclass(frozen=True)
-class FractionGroup:
+class FractionGroup(NamedTuple):
     """`metersets` and `doses_gy` are per fraction, by the number of the treatment beam."""
 
     number: int
@@ -42,8 +41,7 @@ class FractionGroup:
         return None
 
 
-@dataclass(frozen=True)
-class Phase:
+class Phase(NamedTuple):
     """The fraction groups under study, which share one dose distribution, and the plan's other groups."""
 
     groups: list[FractionGroup]
@@ -163,7 +161,7 @@ def _with_count(groups: list[FractionGroup], count: int, notices: list[Notice]) 
     if stated:
         message = f"The plan says {stated} fractions; --planned-fractions {count} is used instead."
         notices.append(Notice("planned-fractions-overridden", message))
-    return [replace(groups[0], fractions=count)]
+    return [groups[0]._replace(fractions=count)]
 
 
 def _describe(phase: list[FractionGroup]) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from pydicom import Dataset
 
@@ -15,8 +15,7 @@ _SAME_DOSE = 1e-3
 _AGREES_WITH_BEAMS = 0.01
 
 
-@dataclass(frozen=True)
-class _Candidate:
+class _Candidate(NamedTuple):
     target: Target
     identities: frozenset[object]  # two references that share one describe the same target
 
@@ -51,7 +50,7 @@ def read_targets(plan: Dataset, phase: Phase, choices: Choices) -> tuple[Target 
     if stated is None:
         return given, others, []
     if math.isclose(stated.total_gy, given.total_gy, rel_tol=_SAME_DOSE):
-        return replace(stated, total_gy=given.total_gy, source=given.source), others, []
+        return stated._replace(total_gy=given.total_gy, source=given.source), others, []
     message = f"The plan prescribes {stated.total_gy:.6g} Gy; --prescription {given.total_gy:g} is used instead."
     return given, [stated, *others], [Notice("prescription-overridden", message)]
 

@@ -1,7 +1,7 @@
 """The ROIs of an RT Structure Set, and their contours."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from pydicom import Dataset
@@ -17,8 +17,7 @@ MAX_COORDINATE_MM = 100_000.0
 _CLOSED = ("CLOSED_PLANAR", "CLOSEDPLANAR_XOR")
 
 
-@dataclass(frozen=True)
-class Roi:
+class Roi(NamedTuple):
     number: int
     name: str
     interpreted_type: str

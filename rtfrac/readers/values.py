@@ -8,6 +8,7 @@ import numpy as np
 from pydicom import Dataset
 from pydicom.datadict import dictionary_VR
 from pydicom.multival import MultiValue
+from pydicom.tag import BaseTag, Tag
 
 from rtfrac.dosimetry.grid import Array
 from rtfrac.errors import InputError
@@ -30,7 +31,7 @@ def term(dataset: Dataset, keyword: str) -> str:
 
 def raw_value(dataset: Dataset, keyword: str) -> Any:
     """Bytes where pydicom has not converted the value yet. Its conversion is slow, and fails past 64 kB."""
-    element = dataset.get_item(keyword)
+    element = dataset.get_item(_tag(keyword))
     return None if element is None else element.value
 
 
@@ -76,3 +77,9 @@ def referenced_uids(dataset: Dataset, keyword: str) -> tuple[str, ...]:
 @cache
 def _is_text(keyword: str) -> bool:
     return dictionary_VR(keyword) in ("DS", "IS")
+
+
+@cache
+def _tag(keyword: str) -> BaseTag:
+    """pydicom first tries every keyword as a hexadecimal number, which shows over thousands of contours."""
+    return Tag(keyword)

@@ -17,6 +17,7 @@ from rtfrac.report import (
     SettingsReport,
     TargetReport,
 )
+from rtfrac.reporting.organ import organ_fields
 from rtfrac.reporting.plots import plots
 from rtfrac.reporting.record import record_fields
 from rtfrac.reporting.uncertainty import gain_at, robustness, uncertainty
@@ -74,16 +75,9 @@ def _course(study: Study, decision: Decision) -> CourseReport:
 def _limit(row: Row, limits: list[Limit], study: Study, decision: Decision) -> LimitReport:
     tissue, prior_gy = row.tissue, row.prior_bed_gy
     return LimitReport(
-        structure=row.structure,
-        metric=str(row.metric),
-        alpha_beta_gy=tissue.alpha_beta_gy,
-        delta=tissue.delta,
-        delta_squared=row.delta_squared,
-        source=row.source.value,
-        current_bed_gy=prior_gy + study.planned.bed_gy(tissue),
+        **organ_fields(row, limits, study),
         resumed_bed_gy=prior_gy + study.resumed.bed_gy(tissue),
         proposed_bed_gy=prior_gy + decision.proposal.bed_gy(tissue),
-        limit_bed_gy=prior_gy + limits[0].max_bed_gy if limits else None,
         binding=any(study.problem.limits[index] in limits for index in decision.binding),
         rule=row.rule.value,
         constraint=row.constraint,
@@ -93,8 +87,6 @@ def _limit(row: Row, limits: list[Limit], study: Study, decision: Decision) -> L
         prior_bed_gy=prior_gy,
         recovery_gy_per_day=tissue.regrowth.bed_gy_per_day,
         recovery_kickoff_days=tissue.regrowth.kickoff_days if tissue.regrowth.bed_gy_per_day else None,
-        volume_cc=row.histogram.volume_cc if row.histogram else None,
-        outside_share=row.histogram.outside_share if row.histogram else 0.0,
     )
 
 

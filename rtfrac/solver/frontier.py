@@ -4,7 +4,7 @@ Every limit is a line in (X, Y), and so is the objective. The optimum is therefo
 region, a line meeting one of its edges, or two lines crossing inside it. All of these are listed and compared.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,7 @@ class UnboundedError(UsageError):
     """Nothing stops the number of fractions from growing."""
 
 
-@dataclass(frozen=True)
-class Lines:
+class Lines(NamedTuple):
     """The constraints sign·(X + slope·Y) ≤ sign·level, with a row of levels for each count of fractions."""
 
     slope: Floats
@@ -69,8 +68,7 @@ class Lines:
         return np.tile(self.level, 2) - np.tile(self.slope, 2) * ends_y, ends_y
 
 
-@dataclass(frozen=True)
-class Frontier:
+class Frontier(NamedTuple):
     """The least cost at each count of fractions; infinite where none is feasible."""
 
     problem: Problem

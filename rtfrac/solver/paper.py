@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rtfrac.solver.lq import TOLERANCE, Tissue, ceil, floor
 from rtfrac.solver.problem import Goal, Problem
@@ -54,8 +55,7 @@ def _omega_gy(tumor: Tissue, organ: Tissue) -> float:
     return 0.0 if math.isclose(tumor_gy, organ_gy, rel_tol=TOLERANCE) else tumor_gy - organ_gy
 
 
-@dataclass(frozen=True)
-class _Line:
+class _Line(NamedTuple):
     """The schedules that give a tissue exactly `gamma_gy`."""
 
     tissue: Tissue

@@ -4,7 +4,7 @@ The region lies between a parabola (equal doses) and a scalloped upper edge (dos
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from rtfrac.solver.lq import TOLERANCE, Floats
 from rtfrac.solver.schedule import Schedule
 
 
-@dataclass(frozen=True)
-class Region:
+class Region(NamedTuple):
     """Lines are written X + slope·Y = level. Arguments broadcast against `fractions`."""
 
     fractions: Floats

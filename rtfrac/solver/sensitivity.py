@@ -1,7 +1,7 @@
 """How a comparison of schedules depends on the tumor's α/β."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 from rtfrac.solver.frontier import Frontier
 from rtfrac.solver.problem import Goal, Problem
@@ -11,8 +11,7 @@ SEARCH_ENDS_GY = (0.5, 50.0)
 _MOST_STEPS = 50
 
 
-@dataclass(frozen=True)
-class TumorEffect:
+class TumorEffect(NamedTuple):
     """A whole course's tumor BED as a function of α/β, with the regrowth rate held as it is."""
 
     linear_gy: float

@@ -25,9 +25,8 @@ class Page:
         lines = Text(_IN_A_SCHEDULE.sub(_GLUE, visible(text))).wrap(
             self._console, max(self._console.width - len(bullet), 10)
         )
-        for place, line in enumerate(lines):
-            indent = " " * len(bullet) if place else bullet
-            self._console.print(Text(indent + line.plain.rstrip().replace(_GLUE, " "), style))
+        wrapped = f"\n{' ' * len(bullet)}".join(line.plain.rstrip() for line in lines)
+        self._console.print(Text(bullet + wrapped.replace(_GLUE, " "), style), soft_wrap=True)
 
     def table(self, headers: Sequence[str], rows: Iterable[tuple[Sequence[str], str]], *, left: int = 1) -> None:
         """Rows are (cells, style). The first `left` columns hold text, and fold; figures are never cut."""

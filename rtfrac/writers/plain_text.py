@@ -1,13 +1,12 @@
 """Text and figures, made fit to show."""
 
-import re
-
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_STEERING = [range(0x20), range(0x7F, 0xA0), range(0x2028, 0x202F), range(0x2066, 0x206A), range(0xD800, 0xE000)]
+_STAND_INS = {code: "?" for codes in _STEERING for code in codes} | dict.fromkeys(b"\r\n\t", " ")
 
 
 def visible(text: str) -> str:
     """On one line, without the characters that steer a terminal or reverse the direction of reading."""
-    return _CONTROL.sub(lambda match: " " if match[0] in "\r\n\t" else "?", text)
+    return text.translate(_STAND_INS)
 
 
 def figure(value: float | None, decimals: int = 2) -> str:

@@ -6,6 +6,7 @@ from rtfrac.solver.schedule import describe_levels
 from rtfrac.writers.console import Page
 from rtfrac.writers.plain_text import figure
 from rtfrac.writers.terminal import SCHEDULE_HEADERS, schedule_cells
+from rtfrac.writers.wording import structure_label
 
 if TYPE_CHECKING:
     from rtfrac.clinical.protocol import Protocol
@@ -21,7 +22,7 @@ def print_solution(result: "SolveResult") -> None:
     for start, schedule in (("", optimum), ("Whole course: ", result.whole_course)):
         if schedule:
             page.say(
-                f"{start}{schedule.total_gy:.4f} Gy in {schedule.fractions} over {schedule.days} days; "
+                f"{start}{schedule.total_gy:.4f} Gy in {schedule.fractions}, ending on day {schedule.days}; "
                 f"tumor BED {schedule.tumor_bed_gy:.4f} Gy, EQD2 {schedule.tumor_eqd2_gy:.4f} Gy"
             )
     effects = [
@@ -94,7 +95,7 @@ def print_comparison(result: "Comparison") -> None:
     rows = [
         (
             [
-                f"{limit.structure} {limit.metric}",
+                structure_label(limit),
                 figure(limit.limit_bed_gy),
                 figure(limit.current_bed_gy),
                 *("!" * over + figure(bed_gy) for bed_gy, over in zip(limit.bed_gy, limit.exceeded, strict=True)),

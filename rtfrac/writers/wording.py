@@ -1,6 +1,6 @@
 """Labels and rows that the terminal, the page and the Structured Report share."""
 
-from rtfrac.report import LimitReport, Record, Report, ScheduleReport
+from rtfrac.report import OrganReport, Record, Report, ScheduleReport
 
 _NO_STRUCTURE = ("prescription", "given")
 
@@ -13,7 +13,7 @@ def case_line(record: Record) -> str:
     return ", ".join([*filter(None, who), *plan, dose])
 
 
-def structure_label(limit: LimitReport) -> str:
+def structure_label(limit: OrganReport) -> str:
     label = limit.structure if limit.source in _NO_STRUCTURE else f"{limit.structure} {limit.metric}"
     if limit.source in ("stored DVH", "reference point"):
         label += f" ({limit.source})"

@@ -150,7 +150,7 @@ def test_a_code_page_is_not_guessed(cord, tmp_path):
         ("[tumor]\nalpha_beta = 3", "tumor.alpha_beta is not a key. Write alpha_beta_gy"),
         ("[tumour]\nalpha_beta_gy = 3", "Write tumor"),
         ("[tumor]\nalpha_beta_gy = nan", "tumor.alpha_beta_gy: must be between"),
-        ("[tumor]\nalpha_beta_gy = true", "tumor.alpha_beta_gy"),
+        ("[tumor]\nalpha_beta_gy = true", "tumor: alpha_beta_gy must be a value"),
         ("[tumor]\nalpha_beta_gy = 1,5", "line 2.*point"),
         (limit("Dmax < 45 Gy"), r"limits\[1\].*fractions = 30"),
         (limit("Dmax < 45", "fractions = 30"), r"limits\[1\].limit.*units"),

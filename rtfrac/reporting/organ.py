@@ -1,0 +1,22 @@
+"""What every result says of an organ."""
+
+from typing import Any
+
+from rtfrac.clinical.row import Row
+from rtfrac.clinical.study import Study
+from rtfrac.solver import Limit
+
+
+def organ_fields(row: Row, limits: list[Limit], study: Study) -> dict[str, Any]:
+    return {
+        "structure": row.structure,
+        "metric": str(row.metric),
+        "alpha_beta_gy": row.tissue.alpha_beta_gy,
+        "delta": row.tissue.delta,
+        "delta_squared": row.delta_squared,
+        "source": row.source.value,
+        "volume_cc": row.histogram.volume_cc if row.histogram else None,
+        "outside_share": row.histogram.outside_share if row.histogram else 0.0,
+        "current_bed_gy": row.prior_bed_gy + study.planned.bed_gy(row.tissue),
+        "limit_bed_gy": row.prior_bed_gy + limits[0].max_bed_gy if limits else None,
+    }
