@@ -31,9 +31,12 @@ class PlanSummary:
     reason: str
 
     @classmethod
-    def of(cls, report: Report, folder: str, *, reused: bool = False) -> Self:
+    def of(cls, report: Report, folder: str) -> Self:
+        """For a course under way, both schedules are the whole course: as resumed, and as proposed."""
+        course = report.course
+        current, proposal = (course.resumed, course.proposed) if course else (report.current, report.proposal)
         return cls(
-            status="reused" if reused else "done",
+            status="done",
             plan_uid=report.inputs[0].sop_instance_uid,
             plan_path=report.inputs[0].path,
             patient_id=report.patient.id if report.patient else None,
@@ -41,12 +44,12 @@ class PlanSummary:
             verdict=report.verdict,
             prescription_gy=report.prescription.total_gy,
             prescription_source=report.prescription.source,
-            current=str(report.current),
-            current_fractions=report.current.fractions,
-            current_tumor_bed_gy=report.current.tumor_bed_gy,
-            proposal=str(report.proposal),
-            proposal_fractions=report.proposal.fractions,
-            proposal_tumor_bed_gy=report.proposal.tumor_bed_gy,
+            current=str(current),
+            current_fractions=current.fractions,
+            current_tumor_bed_gy=current.tumor_bed_gy,
+            proposal=str(proposal),
+            proposal_fractions=proposal.fractions,
+            proposal_tumor_bed_gy=proposal.tumor_bed_gy,
             gain_percent=report.gain.gain_percent,
             binding=tuple(dict.fromkeys(limit.structure for limit in report.limits if limit.binding)),
             warnings=tuple(dict.fromkeys(note.code for note in report.warnings)),

@@ -6,6 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from rtfrac.writers.result_folder import AMENDMENT, PLAN_NAME, REPORT
 
 _RELATIVE_TOLERANCE = 1e-6  # dose is sampled in single precision, which processors round differently
 _PLOTTED_TOLERANCE_GY = 1.1e-3  # DVH points are stored to three decimals
-_OF_THE_RUN = {"created", "rtfrac_version", "inputs", "outputs"}
+_OF_THE_RUN = {"created", "rtfrac_version", "path", "sha256", "outputs"}
 _PROSE = {
     "headline",
     "reason",
@@ -73,8 +74,9 @@ def verify(folder: str | os.PathLike[str], *, inputs: str | os.PathLike[str] | N
     # Another version may word the same result otherwise.
     ignored = _OF_THE_RUN | (set() if record.rtfrac_version == __version__ else _PROSE)
     found += _value_differences(_comparable(recorded), _comparable(fresh.model_dump(mode="json")), "", ignored)
+    uids = {plan.name: plan.sop_instance_uid for plan in record.amended_plans}
     for name, data in plans.items():
-        found += _plan_differences(folder / name, data)
+        found += _plan_differences(folder / name, data, uids.get(name))
     return found
 
 
@@ -87,6 +89,7 @@ def _read_record(folder: Path) -> tuple[dict[str, Any], Report | Amendment]:
         record = (Report if path.name == REPORT else Amendment).model_validate(recorded)
         if [Kind(entry.kind) for entry in record.inputs][:1] != [Kind.PLAN]:
             raise ValueError("its first input is not a plan")
+        datetime.fromisoformat(record.created)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
@@ -184,7 +187,7 @@ def _same(recorded: Any, fresh: Any, tolerance: float) -> bool:
     return bool(recorded == fresh)
 
 
-def _plan_differences(path: Path, expected: bytes) -> list[str]:
+def _plan_differences(path: Path, expected: bytes, recorded_uid: str | None) -> list[str]:
     if not path.is_file():
         return []  # reported with the hashes
     try:
@@ -193,7 +196,8 @@ def _plan_differences(path: Path, expected: bytes) -> list[str]:
             changes = list(differences(dcmread(io.BytesIO(expected)), written.dataset))
     except InputError as error:
         return [str(error)]
-    return [
+    other_uid = [] if written.uid == recorded_uid else [f"{path.name} has the UID {written.uid}, not the recorded one."]
+    return other_uid + [
         f"{path.name}: {change.attribute} is {change.new or 'absent'}, "
         f"but the proposal makes it {change.old or 'absent'}."
         for change in changes

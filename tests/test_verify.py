@@ -96,3 +96,10 @@ def test_a_protocol_stored_in_format_version_1_means_the_same():
         assert (now.limit_bed_gy or 0, now.proposed_bed_gy) == pytest.approx(
             (then.limit_bed_gy or 0, then.proposed_bed_gy)
         )
+
+
+@pytest.mark.parametrize("part", ["inputs", "amended_plans"])
+def test_an_edited_uid(out, part):
+    edit_record(out, lambda record: record[part][0].update(sop_instance_uid="1.2.3"))
+    (difference,) = rtfrac.verify(out)
+    assert "uid" in difference.lower()

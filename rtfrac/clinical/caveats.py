@@ -1,94 +1,26 @@
-"""Every assumption behind a result, and the warnings that the result itself gives rise to."""
+"""The warnings that a case, and the result for it, give rise to."""
 
 from collections.abc import Iterator
 
 from rtfrac.clinical.decision import Decision, beyond_the_model
 from rtfrac.clinical.explanation import listed
-from rtfrac.clinical.names import Role, identify
+from rtfrac.clinical.names import Role
 from rtfrac.clinical.organs import is_acute
-from rtfrac.clinical.row import Row, Rule
-from rtfrac.clinical.settings import Settings
+from rtfrac.clinical.row import Rule
 from rtfrac.clinical.sites import hinted_site
 from rtfrac.clinical.study import Outcome, Study
 from rtfrac.errors import Notice
-from rtfrac.solver import Goal
 
 _VALIDATED_UP_TO_GY = 10.0  # Brenner 2008
 _MUCH_SHORTER = 0.75
 _RISE_GY = 0.005  # less does not show in a report
 
 
-def tumor_assumption(settings: Settings) -> Notice:
-    origin = settings.origins.get("alpha_beta_gy", "default")
-    source = f": {settings.tumor_source}" if settings.tumor_source else ""
-    return Notice("tumor", f"Tumor α/β {settings.alpha_beta_gy:g} Gy ({origin}{source}).")
-
-
-def time_assumption(settings: Settings) -> Notice:
-    calendar = f"{settings.per_day} a day, {settings.days_per_week} days a week, from a Monday"
-    if settings.planned_per_day != settings.per_day:
-        calendar += f" (today's plan: {settings.planned_per_day} a day)"
-    if settings.options.gap_days:
-        calendar += f", plus a gap of {settings.options.gap_days} calendar days"
-    regrowth = "No regrowth."
-    if settings.regrowth_gy_per_day:
-        regrowth = f"Tumor BED is net of {settings.regrowth_gy_per_day:g} Gy a day after day {settings.kickoff_days:g}."
-    return Notice("time", f"{regrowth} Days run from first to last fraction, at {calendar}.")
-
-
-def assumptions(study: Study) -> Iterator[Notice]:
-    settings, problem = study.settings, study.problem
-    yield tumor_assumption(settings)
-    floor = f", keeping a tumor BED of {problem.tumor_bed_gy:.2f} Gy" if problem.tumor_bed_gy else ""
-    yield Notice(
-        "bounds",
-        f"Goal {problem.goal}{floor}; {'equal doses of ' if problem.equal else ''}{problem.d_min_gy:g} to "
-        f"{problem.d_max_gy:g} Gy a fraction, in steps of {settings.dose_step_gy:g} Gy; {_counts(study)}.",
-    )
-    yield from limit_assumptions(study)
-    yield time_assumption(settings)
-    yield Notice("model", "The dose distribution keeps its shape, and tissues repair fully between fractions.")
-
-
-def limit_assumptions(study: Study) -> Iterator[Notice]:
-    by_rule = {rule: [row for row in study.rows if row.rule is rule] for rule in Rule}
-    parts = []
-    if held := by_rule[Rule.TODAY]:
-        parts.append(f"Held at today's BED: {listed((_described(row) for row in held), most=6)}.")
-    if by_rule[Rule.TOLERANCE]:
-        parts.append("Other limits are the tolerance or today's BED, whichever is higher; review the tolerances.")
-    if hard := by_rule[Rule.HARD]:
-        parts.append(f"Hard limits: {listed((row.name for row in hard), most=6)}.")
-    if study.settings.options.robust:
-        parts.append("Each limit holds across its organ's α/β interval.")
-    yield Notice("limits", " ".join(parts))
-    for row in by_rule[Rule.TOLERANCE]:
-        identity = identify(row.structure)
-        if (
-            identity.side
-            and identity.organ
-            and identity.organ.one_side
-            and row.constraint_source == identity.organ.tolerance_source
-        ):
-            yield Notice("paired-organ", identity.organ.one_side)
-    for row in study.rows:
-        if (recovery := row.tissue.regrowth).bed_gy_per_day:
-            message = (
-                f"The BED of {row.name} is net of {recovery.bed_gy_per_day:g} Gy a day after day "
-                f"{recovery.kickoff_days:g}."
-            )
-            yield Notice("recovery", message)
-        if row.prior_bed_gy:
-            yield Notice(
-                "prior-dose", f"The BED of {row.name} includes {row.prior_bed_gy:.2f} Gy from an earlier course."
-            )
-
-
 def case_warnings(study: Study) -> Iterator[Notice]:
     yield from study.notices
     if not any(row.histogram for row in study.rows):
-        if study.case.grid_max_gy is None:
-            cause = "there is no dose grid (--dose)"
+        if study.case.dose_max_gy is None:
+            cause = "there is no dose to measure (--dose)"
         else:
             cause = (
                 "none is drawn in it"
@@ -108,7 +40,8 @@ def case_warnings(study: Study) -> Iterator[Notice]:
         levels = listed((f"'{target.name}' {target.total_gy:.4g} Gy" for target in others), most=6)
         yield Notice(
             "several-targets",
-            f"The optimum is for {study.planned.schedule.total_gy:.4g} Gy. Other targets scale with it: {levels}.",
+            f"The tumor is the target at {study.planned.schedule.total_gy:.4g} Gy. Other targets scale with it: "
+            f"{levels}.",
         )
     if "alpha_beta_gy" not in study.settings.origins and (site := hinted_site(study.anatomy)):
         yield Notice(
@@ -146,7 +79,7 @@ def _schedule_warnings(study: Study, proposal: Outcome) -> Iterator[Notice]:
     repair = "Late tissues repair with half-times of 4 to 5 hours, so the model understates the harm"
     if settings.per_day > 1:
         yield Notice("two-a-day", f"The proposal has {settings.per_day} fractions a day. {repair}.")
-    elif more > 0 and not settings.regrowth_gy_per_day:
+    elif 0 < more < proposal.schedule.fractions and not settings.regrowth_gy_per_day:
         pace = "two" if more <= study.resumed.schedule.fractions else "more than two"
         yield Notice(
             "two-a-day",
@@ -159,6 +92,15 @@ def _schedule_warnings(study: Study, proposal: Outcome) -> Iterator[Notice]:
             f"The course shortens from {study.resumed.days} to {proposal.days} days. Acute reactions depend on "
             "that, and no limit here does.",
         )
+    for limit in (limits[0] for limits in study.limits_of_row if limits and limits[0].regrowth.bed_gy_per_day):
+        peak_gy = proposal.problem.peak_bed_gy(limit, proposal.schedule)
+        if peak_gy > limit.max_bed_gy + _RISE_GY:
+            advice = " Give the small fractions first, or use --equal." if len(proposal.schedule.groups) > 1 else ""
+            message = (
+                f"The limit on {limit.name} holds on the last day, but before then its BED reaches {peak_gy:.2f} Gy, "
+                f"against {limit.max_bed_gy:.2f}.{advice}"
+            )
+            yield Notice("peak-over-limit", message)
     if len(proposal.schedule.groups) > 1:
         yield Notice(
             "unequal-doses",
@@ -195,7 +137,7 @@ def _time_warnings(study: Study) -> Iterator[Notice]:
         row.name
         for row in recovering
         if row.rule is Rule.TOLERANCE
-        and study.planned.bed_gy(row.tissue) > (row.tolerance - row.prior).bed_gy(row.tissue.alpha_beta_gy)
+        and study.planned.bed_gy(row.tissue) > row.tolerance.bed_gy(row.tissue.alpha_beta_gy)
     ]
     effect = f", which lifts the limit on {listed(lifted)} above its tolerance" if lifted else ""
     advice = " If it is one a day, give --planned-per-day 1." if settings.planned_per_day > 1 else ""
@@ -204,17 +146,3 @@ def _time_warnings(study: Study) -> Iterator[Notice]:
         f"Today's plan is timed at {settings.planned_per_day} a day, "
         f"{settings.days_per_week} days a week{effect}.{advice}",
     )
-
-
-def _described(row: Row) -> str:
-    return row.name if row.histogram else f"{row.name} (δ {row.tissue.delta:g}, α/β {row.tissue.alpha_beta_gy:g} Gy)"
-
-
-def _counts(study: Study) -> str:
-    problem, more = study.problem, "more " if study.problem.delivered.fractions else ""
-    if study.settings.fractions:
-        return f"{study.settings.fractions} {more}fractions"
-    if problem.max_fractions is None:
-        return "no cap on fractions, as regrowth sets it"
-    share = "today's count" if problem.goal is Goal.PALLIATIVE else "twice today's count"
-    return f"at most {problem.max_fractions} {more}fractions ({share}{' in all' if more else ''})"

@@ -47,6 +47,7 @@ class Constraint(NamedTuple):
     metric: Metric
     dose_gy: float
     scale: Scale | None
+    caps_a_volume: bool
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -61,7 +62,7 @@ class Constraint(NamedTuple):
                 f"'{text}' is not a limit. Write an upper limit with its units and a decimal point, as in "
                 "'Dmax < 45 Gy', 'Dmean <= 26 Gy', 'V20Gy < 30%' or 'D2cc < 7500 cGy'."
             )
-        return cls(metric, _dose_gy(match, text), _SCALES.get(match["scale"]))
+        return cls(metric, _dose_gy(match, text), _SCALES.get(match["scale"]), compact.startswith("v"))
 
     def exposure(self, fractions: int | None, alpha_beta_gy: float, spread: float) -> Exposure:
         if self.scale:

@@ -1,14 +1,17 @@
 """Change the plan or keep it, and what else is worth a look."""
 
+import math
 from dataclasses import replace
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rtfrac.clinical.study import Outcome, Study
 from rtfrac.errors import InfeasibleError
 from rtfrac.solver import Problem, Schedule, solve, solve_rounded
-from rtfrac.solver.frontier import UnboundedError, best_at
+from rtfrac.solver.frontier import Frontier, UnboundedError, best_at
+from rtfrac.solver.lq import LIMIT_TOLERANCE
 from rtfrac.solver.rounding import Rounder
+from rtfrac.solver.schedule import MAX_FRACTIONS
 
 _WORTH_A_CHANGE = 1e-7  # of the objective: less is rounding error in the plan's own figures
 _NEAR_THE_BEST = 0.01
@@ -80,11 +83,22 @@ def alternatives(study: Study, decision: Decision) -> dict[str, Outcome]:
     return {kind: Outcome(problem, schedule) for kind, schedule in found.items() if schedule}
 
 
-def without_robustness(study: Study) -> Outcome | None:
-    """The rounded optimum when each limit holds only at its own α/β."""
-    problem = replace(study.problem, limits=[limits[0] for limits in study.limits_of_row if limits])
-    schedule = _rounded(problem, study.settings.dose_step_gy)
-    return Outcome(problem, schedule) if schedule else None
+def without_robustness(study: Study) -> Outcome:
+    """The advice when each limit holds only at its own α/β."""
+    limits = [limits[0] for limits in study.limits_of_row if limits]
+    resumed = study.resumed._replace(problem=replace(study.resumed.problem, limits=limits))
+    return decide(study._replace(problem=replace(study.problem, limits=limits), resumed=resumed)).proposal
+
+
+def overtaken_at(study: Study, alpha_beta_gy: float) -> bool:
+    """Whether, at this tumor α/β, today's plan would fail or some exact schedule would beat it."""
+    tumor = study.settings.tumor_at(alpha_beta_gy)
+    changes: dict[str, Any] = {"tumor": tumor, "max_fractions": study.problem.max_fractions or MAX_FRACTIONS}
+    if study.problem.tumor_bed_gy and not study.settings.options.tumor_bed_gy:
+        changes["tumor_bed_gy"] = max(study.planned.bed_gy(tumor), 1e-9)
+    today = study.resumed._replace(problem=replace(study.resumed.problem, **changes))
+    least = Frontier.of(replace(study.problem, **changes)).costs.min(initial=math.inf)
+    return not _is_sound(today) or bool(least < today.cost - LIMIT_TOLERANCE * abs(today.cost))
 
 
 def _is_sound(outcome: Outcome) -> bool:

@@ -102,6 +102,13 @@ def _protocol_rows(maker: RowMaker, limits: Sequence[ProtocolLimit]) -> tuple[li
             rows.append(maker.normal_tissue(limit))
         elif found := [s for s in maker.anatomy.find(limit.structure) if maker.is_measured(s)]:
             rows += [_row_for(maker, structure, limit) for structure in found]
+            sides = [s.name for s in maker.anatomy.sides_of(limit.structure) if s not in found]
+            if sides and limit.hard:
+                message = (
+                    f"'{limit.limit}' is applied to {', '.join(s.name for s in found)}, "
+                    f"and NOT to {', '.join(sides)}. Name each structure that it is meant for."
+                )
+                maker.notices.append(Notice("limit-skips-a-side", message))
         else:
             missing.append(limit)
     return rows, missing
@@ -121,7 +128,7 @@ def _overridden(rows: list[Row], newer: list[Row]) -> list[Row]:
 
 def _cautious_after_prior(rows: list[Row], own_rows: list[Row]) -> list[Row]:
     """Where an organ had an earlier course, a tolerance that knows nothing of it gives no room."""
-    treated = {row.structure for row in own_rows if row.prior_bed_gy > 0}
+    treated = {row.structure for row in own_rows if row.tissue.prior_bed_gy > 0}
     return [
         row.ruled(Rule.TODAY)
         if row.rule is Rule.TOLERANCE and row.structure in treated and row not in own_rows

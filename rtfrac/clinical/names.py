@@ -1,6 +1,7 @@
 """What a structure is, going by its name (AAPM TG-263 and what clinics really type) before its type."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from functools import cache
@@ -46,11 +47,11 @@ class Identity(NamedTuple):
 
 def plain(name: str) -> str:
     """A name without case, spacing or underscores, for comparing what a user typed."""
-    return re.sub(r"[\s_]+", "", name).casefold()
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def identify(name: str, interpreted_type: str = "") -> Identity:
-    name = _DUPLICATE.sub("", name).partition("^")[0].strip()
+    name = _DUPLICATE.sub("", unicodedata.normalize("NFKC", name)).partition("^")[0].strip()
     words = [word.casefold() for word in _WORDS.findall(_MARGIN.sub(" ", _SUBTRACTION.sub("", name)))]
     if _HELPER.match(name) or {"ring", "shell"}.intersection(words):
         return Identity(Role.OTHER)
@@ -104,6 +105,12 @@ class Anatomy:
         # An empty structure of the very name must not hide a drawn one that is spelled otherwise.
         drawn = (tier for tier in tiers if any(structure.measurement.histogram for structure in tier))
         return next(drawn, None) or next(filter(None, tiers), [])
+
+    def sides_of(self, name: str) -> list[Structure]:
+        """The one-sided structures of an organ that is named without a side."""
+        wanted = identify(name)
+        found = self._identities.items() if wanted.organ and not wanted.side else ()
+        return [structure for structure, identity in found if identity.organ is wanted.organ and identity.side]
 
     def _spellings_of(self, structure: Structure) -> set[str]:
         return {*_own_spellings(structure), plain(self._meant_by(structure))}

@@ -110,11 +110,25 @@ def _check_plausible(target: Target, schedule: Schedule) -> None:
 
 def _maximum_notices(case: Case, target: Target) -> list[Notice]:
     low, high = PLAUSIBLE_MAXIMUM
-    if case.grid_max_gy is None or low <= case.grid_max_gy / target.total_gy <= high:
+    if case.dose_max_gy is None:
+        return _beam_notices(case, target)
+    if low <= case.dose_max_gy / target.total_gy <= high:
         return []
     message = (
-        f"The dose grid's maximum, {case.grid_max_gy:.4g} Gy, is {case.grid_max_gy / target.total_gy:.3g} times the "
+        f"The dose's maximum, {case.dose_max_gy:.4g} Gy, is {case.dose_max_gy / target.total_gy:.3g} times the "
         f"prescription; {low} to {high} is usual, so every δ may be wrong. Correct the prescription with "
         "--prescription GY, or the dose with --dose-scale GY."
     )
     return [Notice("implausible-maximum", message)]
+
+
+def _beam_notices(case: Case, target: Target) -> list[Notice]:
+    """With no dose to confirm the prescription, the beams are the only check, though a weak one."""
+    beam_sum_gy = case.course.beam_sum_gy
+    if beam_sum_gy is None or 0.5 <= beam_sum_gy / target.total_gy <= 2:
+        return []
+    message = (
+        f"The beam doses sum to {beam_sum_gy:.4g} Gy, far from the prescription of {target.total_gy:.4g} Gy. Some "
+        "systems do write them so. But if that is not this plan's own total, give --prescription GY."
+    )
+    return [Notice("beam-doses-differ", message)]

@@ -53,10 +53,6 @@ class Row:
     def spread(self) -> float:
         return self.delta_squared / self.tissue.delta**2 if self.tissue.delta**2 else 1.0
 
-    @property
-    def prior_bed_gy(self) -> float:
-        return self.prior.bed_gy(self.tissue.alpha_beta_gy)
-
     def ruled(self, rule: Rule) -> "Row":
         """The same quantity, watched or held, with no tolerance."""
         return replace(self, rule=rule, tolerance=_NOTHING, constraint=None, constraint_source=None)
@@ -71,10 +67,9 @@ class Row:
         """The solver's lines for this row, the one at its own α/β first. None for a watched row."""
         if not self.limited:
             return []
-        squares_gy2 = self.delta_squared * today.sum_of_squares_gy2
+        squares_gy2 = self.delta_squared * today.sum_of_squares_gy2 + self.prior.squares_gy2
         held = Exposure(planned.bed_gy(self.tissue, today) - squares_gy2 / self.tissue.alpha_beta_gy, squares_gy2)
-        room = self.tolerance - self.prior
-        ceilings = {Rule.TODAY: [held], Rule.TOLERANCE: [held, room], Rule.HARD: [room]}[self.rule]
+        ceilings = {Rule.TODAY: [held], Rule.TOLERANCE: [held, self.tolerance], Rule.HARD: [self.tolerance]}[self.rule]
         ratios_gy = [self.tissue.alpha_beta_gy]
         if robust:
             # All is linear in 1/(α/β), so the ends suffice, with the kink where two ceilings change places.
@@ -84,7 +79,7 @@ class Row:
             ratios_gy += [low_gy, high_gy, min(max(kink_gy, low_gy), high_gy)]
         return [
             Limit(
-                **vars(replace(self.tissue, alpha_beta_gy=ratio_gy)),
+                **vars(replace(self.tissue, alpha_beta_gy=ratio_gy, prior_bed_gy=self.prior.bed_gy(ratio_gy))),
                 max_bed_gy=max(ceiling.bed_gy(ratio_gy) for ceiling in ceilings),
                 name=self.name if ratio_gy == ratios_gy[0] else f"{self.name} at α/β {ratio_gy:.3g}",
             )

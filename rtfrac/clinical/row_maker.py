@@ -11,7 +11,7 @@ from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.errors import Notice
 from rtfrac.readers.case import DeltaSource, Structure
-from rtfrac.solver import Regrowth, Tissue
+from rtfrac.solver import Recovery, Regrowth, Tissue
 
 
 class RowMaker:
@@ -31,7 +31,7 @@ class RowMaker:
         histogram, organ = structure.measurement.histogram, self.anatomy.identity(structure).organ
         assert histogram is not None, "callers check is_measured first"
         metric = metric or (MEAN if organ and organ.parallel and structure.number is not None else MAX)
-        delta = self._dose_gy(structure.name, histogram, metric) / self._prescription_gy
+        delta = self._dose_gy(structure.name, histogram, metric, limit) / self._prescription_gy
         delta_squared = histogram.mean_square_gy2 / self._prescription_gy**2 if metric == MEAN else delta**2
         row = self._row(structure.name, structure.measurement.source, delta, delta_squared, organ, limit)
         return _limited(replace(row, metric=metric, histogram=histogram), limit)
@@ -55,7 +55,11 @@ class RowMaker:
         interval_gy = ACUTE_INTERVAL_GY if is_acute(alpha_beta_gy) else LATE_INTERVAL_GY
         if organ and is_acute(organ.alpha_beta_gy) == is_acute(alpha_beta_gy):
             interval_gy = organ.alpha_beta_interval_gy
-        recovery = Regrowth(limit.recovery_gy_per_day, limit.recovery_kickoff_days) if limit else Regrowth()
+        recovery = (
+            Recovery(limit.recovery_gy_per_day, limit.recovery_kickoff_days)
+            if limit and limit.recovery_gy_per_day
+            else Regrowth()
+        )
         return Row(
             structure=name,
             metric=MAX,
@@ -76,10 +80,13 @@ class RowMaker:
             return float(organ.alpha_beta_gy), organ.alpha_beta_source
         return LATE_ALPHA_BETA_GY, "Convention for late effects (Fowler 2010)"
 
-    def _dose_gy(self, name: str, histogram: Histogram, metric: Metric) -> float:
+    def _dose_gy(self, name: str, histogram: Histogram, metric: Metric, limit: ProtocolLimit | None) -> float:
         dose_gy = histogram.dose_gy(metric)
         if dose_gy is not None:
             return dose_gy
+        if limit and limit.constraint.caps_a_volume and 0 < (histogram.volume_cc or 0) < (metric.volume_cc or 0):
+            self.notices.append(Notice("volume-too-small", f"'{name}' is too small to break {limit.limit}."))
+            return 0.0
         # Both stand-ins err on the safe side.
         if histogram.volume_cc:
             self.notices.append(
@@ -96,11 +103,13 @@ def _limited(row: Row, limit: ProtocolLimit | None) -> Row:
     if limit is None:
         return row
     alpha_beta_gy = row.tissue.alpha_beta_gy
+    prior = prior_exposure(limit.prior, alpha_beta_gy, row.spread) if limit.prior else Exposure()
     return replace(
         row,
+        tissue=replace(row.tissue, prior_bed_gy=prior.bed_gy(alpha_beta_gy)),
         rule=Rule.HARD if limit.hard else Rule.TOLERANCE,
         tolerance=limit.constraint.exposure(limit.fractions, alpha_beta_gy, row.spread),
-        prior=prior_exposure(limit.prior, alpha_beta_gy, row.spread) if limit.prior else Exposure(),
+        prior=prior,
         constraint=limit.limit + (f" in {limit.fractions}" if limit.fractions else ""),
         constraint_source=limit.source or "protocol",
     )

@@ -72,6 +72,10 @@ def build_study(case: Case, settings: Settings) -> Study:
     untouched = Problem(tumor=settings.tumor, calendar=pace)
     limits_of_row = [row.limits(untouched, today, robust=options.robust) for row in rows]
     floor_gy = options.tumor_bed_gy or untouched.bed_gy(settings.tumor, today)
+    if floor_gy <= 0 and settings.goal is not Goal.CURATIVE:
+        raise UsageError(
+            "At this --regrowth today's plan has no tumor BED left to keep. Lower it, or give --tumor-bed."
+        )
     problem = settings.problem(
         default_cap=_default_cap(settings, today),
         limits=[limit for limits in limits_of_row for limit in limits],

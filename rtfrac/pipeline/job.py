@@ -5,7 +5,7 @@ import io
 import re
 import threading
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from rtfrac.errors import RtfracError
 from rtfrac.readers.folder import Header, Index
 from rtfrac.readers.gather import Files, gather_indexed
 from rtfrac.report import Report
+from rtfrac.reporting.anonymous import redacted
 from rtfrac.summary import PlanSummary
 from rtfrac.verification import output_differences
 from rtfrac.version import __version__
@@ -43,6 +44,14 @@ class Job:
         return self.plan_copies[0]
 
     @property
+    def anonymous(self) -> bool:
+        return bool(self.options.get("anonymous"))
+
+    @property
+    def shown_path(self) -> str | None:
+        return None if self.anonymous else str(self.plan.path)
+
+    @property
     def folder(self) -> Path:
         """Named by the plan's UID or, where that is not a plain one, by a hash."""
         name = self.plan.uid or str(self.plan.path)
@@ -56,13 +65,11 @@ class Job:
         return gather_indexed(self.plan_copies, index, no_dose=bool(self.options.get("no_dose")))
 
     def failure(self, reason: str) -> PlanSummary:
-        path: str | None = str(self.plan.path)
-        if self.options.get("anonymous"):
-            path = None
+        if self.anonymous:
             for header in (*self.plan_copies, *self.related):
                 reason = reason.replace(str(header.path), f"{header.kind} {header.uid}")
             reason = reason.replace(str(self.out), "DIR")
-        return PlanSummary(status="failed", plan_uid=self.plan.uid, plan_path=path, reason=reason)
+        return PlanSummary(status="failed", plan_uid=self.plan.uid, plan_path=self.shown_path, reason=reason)
 
 
 def run_job(job: Job) -> PlanSummary:
@@ -83,10 +90,14 @@ def _run(job: Job) -> PlanSummary:
         _set_aside(job)
         raise
     if not job.force and (report := _finished(job, files)):
-        return PlanSummary.of(report, job.folder.name, reused=True)
+        return replace(PlanSummary.of(report, job.folder.name), status="reused", plan_path=job.shown_path)
     _set_aside(job)
     settings = Settings.of(Options.of(**job.options))
-    report = api.suggest_for(files, settings, job.folder, split=job.split, force=job.force)
+    try:
+        report = api.suggest_for(files, settings, job.folder, split=job.split, force=job.force)
+    except RtfracError as error:
+        failure = job.failure(str(error))
+        return replace(failure, reason=redacted(failure.reason, files.plan.dataset)) if job.anonymous else failure
     return PlanSummary.of(report, job.folder.name)
 
 

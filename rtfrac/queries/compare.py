@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from rtfrac.clinical import caveats
+from rtfrac.clinical.assumptions import limit_assumptions, time_assumption, tumor_assumption
+from rtfrac.clinical.caveats import case_warnings
 from rtfrac.clinical.organs import LATE_ALPHA_BETA_GY
 from rtfrac.clinical.settings import Settings
 from rtfrac.clinical.study import Study, build_study
@@ -46,14 +47,14 @@ def compare(schedules: Sequence[Schedule], settings: Settings, files: "Files | N
     options = settings.options
     late = Tissue(alpha_beta_gy=options.oar_alpha_beta_gy or LATE_ALPHA_BETA_GY)
     study = None
-    assumptions = [caveats.tumor_assumption(settings), caveats.time_assumption(settings)]
+    assumptions = [tumor_assumption(settings), time_assumption(settings)]
     warnings: list[Notice] = []
     if files:
         from rtfrac.readers.read import read_case
 
         study = build_study(read_case(files, options.choices), settings)
-        assumptions += caveats.limit_assumptions(study)
-        warnings += caveats.case_warnings(study)
+        assumptions += limit_assumptions(study)
+        warnings += case_warnings(study)
     elif options.oar or options.hold or options.delta is not None:
         raise UsageError("--oar, --hold and --delta hold an organ at today's BED, so they need --plan.")
     elif options.protocol and options.protocol.limits:
@@ -82,7 +83,7 @@ def _limits(study: Study, schedules: Sequence[Schedule]) -> list[ComparedLimit]:
     return [
         ComparedLimit(
             **organ_fields(row, limits, study),
-            bed_gy=[row.prior_bed_gy + problem.bed_gy(row.tissue, schedule) for schedule in schedules],
+            bed_gy=[problem.bed_gy(row.tissue, schedule) for schedule in schedules],
             exceeded=[not found.isdisjoint(limits) for found in broken],
         )
         for row, limits in zip(study.rows, study.limits_of_row, strict=True)

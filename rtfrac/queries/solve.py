@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from rtfrac.clinical import quantities as q
-from rtfrac.clinical.caveats import time_assumption
+from rtfrac.clinical.assumptions import time_assumption
 from rtfrac.clinical.options import Options, usage_error
 from rtfrac.clinical.settings import Settings
 from rtfrac.errors import Notice, UsageError

@@ -71,13 +71,8 @@ class Target(NamedTuple):
     reference_number: int | None = None
     roi_number: int | None = None
 
-    @property
-    def reference(self) -> str:
-        """A name for it that holds none of the user's text."""
-        return f"reference {self.reference_number}"
-
     def answers_to(self, name: str) -> bool:
-        return name.casefold() in (self.name.casefold(), self.reference)
+        return name.casefold() in (self.name.casefold(), f"reference {self.reference_number}")
 
 
 class Course(NamedTuple):
@@ -102,7 +97,8 @@ class Case(NamedTuple):
     stated: Target | None  # the prescription, where the plan or the user states one
     other_targets: tuple[Target, ...]
     structures: tuple[Structure, ...]
-    grid_max_gy: float | None
+    dose_max_gy: float | None
+    reference_names: dict[str, int | None]  # of every dose reference, used or not
     notices: tuple[Notice, ...]
 
 

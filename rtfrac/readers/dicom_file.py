@@ -37,6 +37,7 @@ _KIND_OF_CLASS: dict[str, Kind] = {
     uid.RTDoseStorage: Kind.DOSE,
     uid.RTStructureSetStorage: Kind.STRUCTURES,
 }
+_OWN_GROUP = {Kind.PLAN: 0x300A, Kind.DOSE: 0x3004, Kind.STRUCTURES: 0x3006}
 _KIND_OF_MODALITY = {"RTPLAN": Kind.PLAN, "RTDOSE": Kind.DOSE, "RTSTRUCT": Kind.STRUCTURES}
 
 
@@ -46,6 +47,7 @@ class DicomFile:
     dataset: Dataset
     path: Path | None  # None when the caller gave a Dataset
     sha256: str
+    content: bytes  # a plan's own bytes, from which it is amended; empty for the other, larger kinds
 
     @property
     def uid(self) -> str:
@@ -99,7 +101,7 @@ def load(source: Source, kind: Kind) -> DicomFile:
         # Encoding it gives the hash, and a private copy that nothing here can alter for the caller.
         name = f"The dataset given as the {kind}"
         with interpreting(name):
-            file = _read(io.BytesIO(encode(source)), None, kind, name)
+            file = _read(io.BytesIO(_encode(source)), None, kind, name)
     else:
         path = Path(source)
         try:
@@ -113,7 +115,7 @@ def load(source: Source, kind: Kind) -> DicomFile:
     return file
 
 
-def encode(dataset: Dataset) -> bytes:
+def _encode(dataset: Dataset) -> bytes:
     buffer = io.BytesIO()
     has_syntax = "TransferSyntaxUID" in getattr(dataset, "file_meta", ())
     dcmwrite(buffer, dataset, implicit_vr=None if has_syntax else dataset.original_encoding[0] is not False)
@@ -126,13 +128,16 @@ def _read(stream: BinaryIO, path: Path | None, kind: Kind, name: str) -> DicomFi
         raise InputError(f"{name} is {'not a DICOM file' if size else 'empty'}. Give an {kind} in DICOM form.")
     with interpreting(name):
         dataset = dcmread(stream, force=True)
-        if _is_truncated(dataset, stream, size):
+        header_only = kind_of(dataset) is kind and all(tag.group != _OWN_GROUP[kind] for tag in list(dataset.keys()))
+        if header_only or _is_truncated(dataset, stream, size):
             raise InputError(f"{name} is truncated: it ends in the middle of its data. Export or copy it again.")
         if kind_of(dataset) is not kind:
             what = uid.UID(text(dataset, "SOPClassUID")).name or term(dataset, "Modality") or "of no SOP class"
             raise InputError(f"{name} is not an {kind}: it is {what}. Give the {kind} file instead.")
     stream.seek(0)
-    return DicomFile(kind, dataset, path, hashlib.file_digest(stream, "sha256").hexdigest())  # type: ignore[call-overload]
+    sha256 = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+    stream.seek(0)
+    return DicomFile(kind, dataset, path, sha256, stream.read() if kind is Kind.PLAN else b"")
 
 
 def _is_truncated(dataset: Dataset, stream: BinaryIO, size: int) -> bool:
@@ -145,7 +150,7 @@ def _is_truncated(dataset: Dataset, stream: BinaryIO, size: int) -> bool:
     if len(last.value or b"") < last.length:
         return True
     left = size - last.value_tell - last.length
-    return 0 < left < 8 and stream.seek(size - left) > 0 and bool(stream.read().strip(b"\0 \r\n"))
+    return 0 < left < 8 and stream.seek(size - left) > 0 and bool(stream.read().strip(b"\0\r\n"))
 
 
 def _inflated_bytes(file: BinaryIO) -> int:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 from pydicom import Dataset
 
 from rtfrac.dosimetry.grid import DoseGrid
+from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.errors import InputError, Notice
-from rtfrac.readers.case import PLAUSIBLE_MAXIMUM
+from rtfrac.readers.case import PLAUSIBLE_MAXIMUM, Course
 from rtfrac.readers.dicom_file import DicomFile
 from rtfrac.readers.dose_grid import add_grids, has_grid
 from rtfrac.readers.dose_selection import Selection
-from rtfrac.readers.stored_dvh import stored_dvh_items
+from rtfrac.readers.stored_dvh import read_stored_dvh, stored_dvh_items
 from rtfrac.readers.values import referenced_uids, term, text
 
 
@@ -22,6 +23,7 @@ class Dose:
     stored_dvhs: dict[int, Dataset] = field(default_factory=dict)
     stored_dvh_weight: float = 1.0
     stored_dvh_set_uids: tuple[str, ...] = ()
+    units: str = "GY"
 
     @classmethod
     def of(cls, selection: Selection, scale_gy: float | None) -> "Dose":
@@ -37,7 +39,21 @@ class Dose:
             stored_dvh_items(first) if len(parts) == 1 else {},  # the DVHs of beams do not add
             weight,
             referenced_uids(first, "ReferencedStructureSetSequence"),
+            term(first, "DoseUnits"),
         )
+
+    @property
+    def max_gy(self) -> float | None:
+        """Of the grid, or failing that of the stored DVHs."""
+        if self.grid:
+            return self.grid.max_gy
+        histograms = filter(None, map(self.stored_histogram, self.stored_dvhs))
+        return max((histogram.dose_at_gy(0) for histogram in histograms), default=None)
+
+    def stored_histogram(self, roi_number: int) -> Histogram | None:
+        item = self.stored_dvhs[roi_number]
+        histogram = read_stored_dvh(item) if term(item, "DoseUnits") == self.units else None
+        return histogram.scaled(self.stored_dvh_weight) if histogram else None
 
     def scaled(self, factor: float) -> "Dose":
         grid = self.grid.scaled(factor) if self.grid else None
@@ -62,7 +78,7 @@ def check_links(plan: DicomFile, doses: Sequence[DicomFile], *, ignore_uids: boo
 
 
 def as_whole_course(
-    dose: Dose, selection: Selection, fractions: int, total_gy: float | None
+    dose: Dose, selection: Selection, course: Course, total_gy: float | None
 ) -> tuple[Dose, list[Notice]]:
     """FRACTION and BEAM mean every fraction, but old systems wrote them for one session."""
     if (
@@ -71,9 +87,10 @@ def as_whole_course(
         or term(selection.parts[0][0].dataset, "DoseSummationType") not in ("FRACTION", "BEAM")
     ):
         return dose, []
-    low, high = PLAUSIBLE_MAXIMUM
-    ratio = dose.grid.max_gy / total_gy
-    if ratio >= low or not low <= ratio * fractions <= high:
+    (low, high), fractions = PLAUSIBLE_MAXIMUM, sum(course.fractions)
+    # A grid that fits the beams' whole course puts the prescription in doubt, not itself.
+    fits_course = any(dose.grid.max_gy >= low * whole_gy for whole_gy in (total_gy, course.beam_sum_gy or total_gy))
+    if fits_course or not low <= dose.grid.max_gy * fractions / total_gy <= high:
         return dose, []
     message = (
         f"The RT Dose is marked as the whole course, but its maximum of {dose.grid.max_gy:.4g} Gy fits one fraction. "

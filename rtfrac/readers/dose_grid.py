@@ -93,7 +93,12 @@ def _pixels(dose: Dataset, shape: tuple[int, int, int]) -> Array:
         return np.frombuffer(raw_value(dose, "PixelData"), kind, shape[0] * shape[1] * shape[2]).reshape(shape)
     if syntax is None:
         dose.file_meta.TransferSyntaxUID = uid.ExplicitVRBigEndian
-    return dose.pixel_array.reshape(shape)
+    values = dose.pixel_array.reshape(shape)
+    if dose.original_encoding[1] or dose.BitsAllocated != 32:
+        return values
+    # Big endian writers disagree on which 16-bit word of a value comes first. The wrong order is noise.
+    swapped = values << 16 | values >> 16
+    return min(values, swapped, key=lambda grid: np.abs(np.diff(grid[:: max(shape[0] // 8, 1)].astype(float))).sum())
 
 
 def _unusable(file: DicomFile, fault: str) -> InputError:

@@ -143,7 +143,8 @@ def _parts_in(dose: Dataset, phase: Phase) -> set[_Part]:
             (g, b) for g, b in parts if any(rg in (None, g) and (rb in (None, b) or b is None) for rg, rb in references)
         }
 
-    return set() if held(_all_parts(Phase(phase.others, []))) else held(_all_parts(phase))
+    idle = {(group.number, beam) for group in phase.groups for beam in group.idle_beams}
+    return set() if held(_all_parts(Phase(phase.others, []))) else held(_all_parts(phase) | idle)
 
 
 def _refuse_overlap(covering: dict[DicomFile, set[_Part]]) -> None:

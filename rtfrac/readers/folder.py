@@ -11,12 +11,12 @@ from pydicom.filereader import read_partial
 from pydicom.tag import Tag
 
 from rtfrac.errors import InputError
-from rtfrac.readers.dicom_file import Kind, check_size, interpreting, kind_of, looks_like_dicom
-from rtfrac.readers.values import referenced_uids, text
+from rtfrac.readers.dicom_file import Kind, check_size, interpreting, kind_of, load, looks_like_dicom
+from rtfrac.readers.values import referenced_uids, term, text
 
 MANUFACTURER = "rtfrac"
 _LAST_IDENTIFYING_TAG = Tag("Manufacturer")
-_LINKS = ["ReferencedRTPlanSequence", "ReferencedStructureSetSequence"]
+_LINKS = ["ReferencedRTPlanSequence", "ReferencedStructureSetSequence", "DoseSummationType", "DoseType", "DoseUnits"]
 
 
 class Header(NamedTuple):
@@ -26,6 +26,7 @@ class Header(NamedTuple):
     is_own_output: bool = False
     plan_uids: tuple[str, ...] = ()
     structure_set_uids: tuple[str, ...] = ()
+    whole_plan_dose: str | None = None  # its type and units, where it is the dose of a whole plan
 
 
 def is_own_output(dataset: Dataset) -> bool:
@@ -36,13 +37,15 @@ def read_header(path: Path) -> Header | None:
     """None for anything but an RT plan, dose or structure set. Raises InputError for a damaged DICOM file."""
     with interpreting(path), path.open("rb") as file:
         if not looks_like_dicom(file):
+            if path.suffix.lower() == ".dcm":
+                raise InputError(f"{path} is not a DICOM file.")
             return None
         check_size(file, path)
         start = read_partial(file, lambda tag, *_: tag > _LAST_IDENTIFYING_TAG, force=True)
         kind, uid = kind_of(start), text(start, "SOPInstanceUID")
         if kind is None:
             return None
-        if kind is Kind.STRUCTURES:
+        if kind is Kind.STRUCTURES and uid:
             return Header(path, kind, uid)
         file.seek(0)
         try:
@@ -53,7 +56,15 @@ def read_header(path: Path) -> Header | None:
             if kind is Kind.DOSE:
                 raise
             links = Dataset()  # still a plan, whose damage is reported when its turn comes
-        return Header(path, kind, uid, is_own_output(start), *(referenced_uids(links, name) for name in _LINKS))
+        plan_uids, set_uids = (referenced_uids(links, name) for name in _LINKS[:2])
+        if kind is not Kind.PLAN and not plan_uids:
+            load(path, kind)  # an object that links to nothing may have been cut short
+        whole = (
+            f"{term(links, 'DoseType')} {term(links, 'DoseUnits')}"
+            if term(links, "DoseSummationType") == "PLAN"
+            else None
+        )
+        return Header(path, kind, uid, is_own_output(start), plan_uids, set_uids, whole)
 
 
 class Index:
@@ -74,6 +85,7 @@ class Index:
         key = header.uid or str(header.path)
         self._copies[header.kind][key] = [*([] if supersede else self.copies(header.kind, key)), header]
         for plan_uid in header.plan_uids if header.kind is Kind.DOSE else ():
+            self._dose_uids_of_plan[plan_uid].pop(key, None)  # kept in order of arrival
             self._dose_uids_of_plan[plan_uid][key] = None
 
     def every(self, kind: Kind) -> list[list[Header]]:

@@ -63,7 +63,7 @@ def _complete(
     if doses is None:
         doses = [load_copies(copies) for copies in index.doses_of(plan_file.uid)]
         if not doses and index.every(Kind.DOSE):
-            message = "An RT Dose lies beside the plan but refers to another plan, so it is not used."
+            message = "An RT Dose lies beside the plan but does not refer to it, so it is not used."
             notices.append(Notice("search-other-dose", message))
     if structure_file is None:
         structure_file = _linked_structure_set(index, [plan_file, *doses])

@@ -22,6 +22,12 @@ class FractionGroup(NamedTuple):
     metersets: dict[int, float | None]
     doses_gy: dict[int, float | None]
     item: Dataset
+    idle_beams: tuple[int, ...] = ()  # typed as treatment, but with neither meterset nor dose
+
+    @property
+    def treats(self) -> bool:
+        """A group of set-up beams alone, or of no fractions, is no phase."""
+        return bool(self.metersets) and self.fractions != 0
 
     @property
     def dose_gy(self) -> float | None:
@@ -80,8 +86,14 @@ def read_phase(plan: Dataset, choices: Choices) -> tuple[Phase, list[Notice]]:
             "This is a brachytherapy plan. Its dose rate matters, and the model leaves that out. "
             "Give a photon, electron or ion plan."
         )
-    # A group of set-up beams alone is no phase.
-    groups = [group for group in groups if group.metersets] or groups or [FractionGroup(1, None, {}, {}, Dataset())]
+    every_beam = dict.fromkeys(
+        number for number, beam in beams_of(plan).items() if number is not None and _treats(beam)
+    )
+    groups = (
+        [group for group in groups if group.treats]
+        or groups
+        or [FractionGroup(1, None, every_beam, every_beam, Dataset())]
+    )
     chosen = _choose_phase(_phases(groups), choices.fraction_group)
     others = [group for group in groups if all(group is not member for member in chosen)]
     notices = []
@@ -91,6 +103,12 @@ def read_phase(plan: Dataset, choices: Choices) -> tuple[Phase, list[Notice]]:
             "which no figure here includes."
         )
         notices.append(Notice("one-phase-of-several", message))
+    if idle := chosen[0].idle_beams:
+        message = (
+            f"Treatment beam {', '.join(map(str, idle))} has neither meterset nor dose. It is taken for an imaging "
+            "beam: an amended plan leaves it as it is."
+        )
+        notices.append(Notice("idle-beam", message))
     if choices.planned_fractions is not None:
         chosen = _with_count(chosen, choices.planned_fractions, notices)
     for group in chosen:
@@ -101,6 +119,10 @@ def read_phase(plan: Dataset, choices: Choices) -> tuple[Phase, list[Notice]]:
     return Phase(chosen, others), notices
 
 
+def _treats(beam: Dataset) -> bool:
+    return term(beam, "TreatmentDeliveryType") in _TREATING and term(beam, "BeamName") != "IMAGE_BEAM"
+
+
 def _read_group(item: Dataset, place: int, beams: dict[int | None, Dataset]) -> FractionGroup:
     metersets, doses_gy = {}, {}
     for reference in items(item, "ReferencedBeamSequence"):
@@ -109,8 +131,7 @@ def _read_group(item: Dataset, place: int, beams: dict[int | None, Dataset]) -> 
             raise InputError(
                 f"The plan refers to beam {beam_number} but does not hold it, so it may be truncated. Export it again."
             )
-        beam = beams[beam_number]
-        if term(beam, "TreatmentDeliveryType") in _TREATING and term(beam, "BeamName") != "IMAGE_BEAM":
+        if _treats(beams[beam_number]):
             metersets[beam_number] = amount(reference, "BeamMeterset")
             doses_gy[beam_number] = amount(reference, "BeamDose")
     # Beside beams that deliver something, one with neither meterset nor dose is an imaging beam in all but type.
@@ -123,6 +144,7 @@ def _read_group(item: Dataset, place: int, beams: dict[int | None, Dataset]) -> 
         {beam: metersets[beam] for beam in active},
         {beam: doses_gy[beam] for beam in active},
         item,
+        tuple(beam for beam in metersets if beam not in active),
     )
 
 

@@ -8,8 +8,9 @@ from pydicom import Dataset
 
 from rtfrac.errors import InputError, Notice
 from rtfrac.readers.case import Choices, PrescriptionSource, Target
+from rtfrac.readers.dose_references import dose_references, pointers, reference_name, references_of
 from rtfrac.readers.plan import FractionGroup, Phase
-from rtfrac.readers.values import amount, integer, items, numbers, term, text
+from rtfrac.readers.values import amount, integer, numbers, term, text
 
 _SAME_DOSE = 1e-3
 _AGREES_WITH_BEAMS = 0.01
@@ -17,23 +18,8 @@ _AGREES_WITH_BEAMS = 0.01
 
 class _Candidate(NamedTuple):
     target: Target
+    is_share: bool  # the fraction groups themselves give the dose
     identities: frozenset[object]  # two references that share one describe the same target
-
-
-def dose_references(plan: Dataset) -> dict[int | None, Dataset]:
-    return {integer(item, "DoseReferenceNumber"): item for item in items(plan, "DoseReferenceSequence")}
-
-
-def pointers(item: Dataset) -> dict[int | None, Dataset]:
-    """A fraction group's, or a control point's, references to the plan's dose references."""
-    return {
-        integer(pointer, "ReferencedDoseReferenceNumber"): pointer
-        for pointer in items(item, "ReferencedDoseReferenceSequence")
-    }
-
-
-def reference_name(reference: Dataset) -> str:
-    return text(reference, "DoseReferenceDescription") or f"reference {integer(reference, 'DoseReferenceNumber')}"
 
 
 def read_targets(plan: Dataset, phase: Phase, choices: Choices) -> tuple[Target | None, list[Target], list[Notice]]:
@@ -61,20 +47,12 @@ def _stated(plan: Dataset, phase: Phase, wanted: str | None) -> tuple[Target | N
         for number, reference in dose_references(plan).items()
         if term(reference, "DoseReferenceType") == "TARGET" and (candidate := _candidate(number, reference, phase))
     ]
-    beam_sum_gy = phase.course.beam_sum_gy
-
-    def agrees(candidate: _Candidate) -> bool:
-        return math.isclose(candidate.target.total_gy, beam_sum_gy or 0, rel_tol=_AGREES_WITH_BEAMS)
-
-    # Beside other phases, a reference that the group does not point to may be the total of them all.
-    usable = [
-        c
-        for c in candidates
-        if c.target.source is PrescriptionSource.GROUP_REFERENCE
-        or agrees(c)
-        or (c.target.source is PrescriptionSource.SITE_REFERENCE and not phase.others)
-    ]
+    usable = _usable(candidates, plan, phase)
     named = [c for c in candidates if wanted and c.target.answers_to(wanted)]
+    if phase.others and any(c not in usable for c in named):
+        raise InputError(
+            f"{_listed(named)} may be the total of several phases. Give this one's with --prescription GY."
+        )
     pool = named or usable
     if not pool:
         return None, [], [_unused_notice(candidates)] if candidates else []
@@ -90,7 +68,7 @@ def _stated(plan: Dataset, phase: Phase, wanted: str | None) -> tuple[Target | N
         and not (c.identities & chosen.identities and _same_dose(c, chosen))
     ]
     count, total_gy = sum(phase.course.fractions), chosen.target.total_gy
-    if count > 4 and math.isclose(total_gy * count, beam_sum_gy or 0, rel_tol=0.1):
+    if count > 1 and math.isclose(total_gy * count, phase.course.beam_sum_gy or 0, rel_tol=0.1):
         raise InputError(
             f"The plan prescribes {total_gy:g} Gy, which is what its beams give in one of its {count} fractions. "
             "Give the course's total with --prescription GY."
@@ -98,12 +76,32 @@ def _stated(plan: Dataset, phase: Phase, wanted: str | None) -> tuple[Target | N
     return chosen.target, others, []
 
 
+def _usable(candidates: list[_Candidate], plan: Dataset, phase: Phase) -> list[_Candidate]:
+    """Beside other phases, a reference must be shown not to be the total of them all."""
+    own_gy, shared = phase.course.beam_sum_gy or 0.0, references_of(plan, phase.others)
+    all_gy = own_gy + sum((group.dose_gy or 0) * (group.fractions or 0) for group in phase.others)
+
+    def is_usable(candidate: _Candidate) -> bool:
+        target = candidate.target
+        if candidate.is_share or math.isclose(target.total_gy, own_gy, rel_tol=_AGREES_WITH_BEAMS):
+            return True
+        if not phase.others:
+            return target.source is not PrescriptionSource.POINT_REFERENCE
+        is_total = target.reference_number in shared or math.isclose(
+            target.total_gy, all_gy, rel_tol=_AGREES_WITH_BEAMS
+        )
+        return target.source is PrescriptionSource.GROUP_REFERENCE and not is_total
+
+    return list(filter(is_usable, candidates))
+
+
 def _candidate(number: int | None, reference: Dataset, phase: Phase) -> _Candidate | None:
     kind, name = term(reference, "DoseReferenceStructureType"), reference_name(reference)
     total_gy = amount(reference, "TargetPrescriptionDose")
     ours, theirs = _pointing(phase.groups, number), _pointing(phase.others, number)
     shares_gy = [amount(pointer, "TargetPrescriptionDose") or 0.0 for pointer in ours]
-    if len(shares_gy) == len(phase.groups) and all(shares_gy):
+    is_share = len(shares_gy) == len(phase.groups) and all(shares_gy)
+    if is_share:
         total_gy = _reconcile(name, sum(shares_gy), total_gy, phase)
     elif theirs:
         return None
@@ -117,7 +115,7 @@ def _candidate(number: int | None, reference: Dataset, phase: Phase) -> _Candida
         tuple(numbers(reference, "DoseReferencePointCoordinates").round(1).tolist()) or None,
     } - {None}
     target = Target(name, total_gy, PrescriptionSource.GROUP_REFERENCE if ours else source, number, roi_number)
-    return _Candidate(target, frozenset(identities or {"unnamed"}))
+    return _Candidate(target, is_share, frozenset(identities or {"unnamed"}))
 
 
 def _pointing(groups: list[FractionGroup], number: int | None) -> list[Dataset]:

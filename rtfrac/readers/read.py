@@ -6,6 +6,7 @@ from rtfrac.errors import InputError, Notice
 from rtfrac.readers.case import Case, Choices, Structure
 from rtfrac.readers.dicom_file import DicomFile, interpreting
 from rtfrac.readers.dose import Dose, as_whole_course, check_links, effective_dose_notices
+from rtfrac.readers.dose_references import dose_references, reference_name
 from rtfrac.readers.dose_selection import select_for_phase, select_without_plan
 from rtfrac.readers.gather import Files
 from rtfrac.readers.plan import Phase, label_of, read_phase
@@ -34,7 +35,8 @@ def read_case(files: Files, choices: Choices) -> Case:
             stated=stated,
             other_targets=tuple(other_targets),
             structures=tuple(read_structures(files.structures, dose, plan)),
-            grid_max_gy=dose.grid.max_gy if dose.grid else None,
+            dose_max_gy=dose.max_gy,
+            reference_names={reference_name(item): number for number, item in dose_references(plan).items()},
             notices=(*files.notices, *notices, *target_notices, *dose_notices, *_link_notices(files)),
         )
 
@@ -58,11 +60,8 @@ def read_dose_alone(
                 "The dose has no stored DVHs, and its structure set is not beside it. Give --structures FILE."
             )
         notices = [*selection.notices, *effective_dose_notices(selection, ion_plan=None), *_identity_notices(files)]
-        if dose.grid and not 0 < dose.grid.max_gy <= _IMPLAUSIBLE_MAXIMUM_GY:
-            message = (
-                f"The maximum dose, {dose.grid.max_gy:.4g} Gy, is not plausible. If it is in cGy, "
-                "give --dose-scale 0.01."
-            )
+        if (max_gy := dose.max_gy) is not None and not 0 < max_gy <= _IMPLAUSIBLE_MAXIMUM_GY:
+            message = f"The maximum dose, {max_gy:.4g} Gy, is not plausible. If it is in cGy, give --dose-scale 0.01."
             notices.append(Notice("implausible-maximum", message))
         return read_structures(structure_set, dose), notices
 
@@ -76,7 +75,7 @@ def _read_dose(
     dose = Dose.of(selection, choices.dose_scale_gy)
     if choices.dose_scale_gy is not None:
         return dose, notices
-    dose, session_notices = as_whole_course(dose, selection, sum(phase.course.fractions), total_gy)
+    dose, session_notices = as_whole_course(dose, selection, phase.course, total_gy)
     return dose, notices + session_notices
 
 

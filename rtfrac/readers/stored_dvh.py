@@ -8,7 +8,7 @@ from rtfrac.readers.values import integer, items, number, numbers, term
 
 
 def stored_dvh_items(dose: Dataset) -> dict[int, Dataset]:
-    """By ROI number: the DVHs of single structures, in the same units as the file."""
+    """By ROI number: the DVHs of single structures."""
     found = {}
     for item in items(dose, "DVHSequence"):
         rois = items(item, "DVHReferencedROISequence")
@@ -17,7 +17,6 @@ def stored_dvh_items(dose: Dataset) -> dict[int, Dataset]:
             and (roi_number := integer(rois[0], "ReferencedROINumber")) is not None
             and term(rois[0], "DVHROIContributionType") != "EXCLUDED"
             and term(item, "DVHType") in ("CUMULATIVE", "DIFFERENTIAL")
-            and term(item, "DoseUnits") == term(dose, "DoseUnits")
         ):
             found[roi_number] = item
     return found

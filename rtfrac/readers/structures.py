@@ -13,8 +13,7 @@ from rtfrac.errors import Notice
 from rtfrac.readers.case import DeltaSource, Measurement, Structure
 from rtfrac.readers.dicom_file import DicomFile, interpreting
 from rtfrac.readers.dose import Dose
-from rtfrac.readers.prescription import dose_references, reference_name
-from rtfrac.readers.stored_dvh import read_stored_dvh
+from rtfrac.readers.dose_references import dose_references, reference_name
 from rtfrac.readers.structure_set import Roi, read_rois
 from rtfrac.readers.values import integer, numbers, term
 
@@ -108,10 +107,10 @@ class _Meter:
         other_set = self._file and dose.stored_dvh_set_uids and self._file.uid not in dose.stored_dvh_set_uids
         if other_set or roi.number not in dose.stored_dvhs:
             return Measurement()
-        histogram = read_stored_dvh(dose.stored_dvhs[roi.number])
+        histogram = dose.stored_histogram(roi.number)
         if histogram is None:
-            return _unmeasured("stored-dvh-unusable", roi.name, "its stored DVH is not a valid curve")
-        histogram = histogram.scaled(dose.stored_dvh_weight)
+            cause = f"its stored DVH is not a valid curve in the file's DoseUnits, {dose.units}. Export the dose grid"
+            return _unmeasured("stored-dvh-unusable", roi.name, cause)
         if dose.grid and histogram.dose_at_gy(0.01) > _STALE_DVH * dose.grid.max_gy:
             return _unmeasured("stored-dvh-unusable", roi.name, "its stored DVH is stale: it exceeds the dose grid")
         message = (

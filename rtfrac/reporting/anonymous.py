@@ -1,12 +1,13 @@
 """A record without the patient's name, ID and date of birth, and without paths."""
 
 import re
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from pydicom import Dataset
 
 from rtfrac.clinical.names import identify, plain
-from rtfrac.readers.case import Case, Structure, Target
+from rtfrac.readers.case import Case
 from rtfrac.readers.values import text
 from rtfrac.report import Record
 
@@ -17,20 +18,34 @@ _SHORTEST_CLUE = 3
 _NEVER_FREE_TEXT = {"code", "kind", "rule", "verdict", "goal", "site", "sha256", "sop_instance_uid", "sop_class_uid"}
 
 
-def anonymised(record: AnyRecord, case: Case, plan: Dataset) -> AnyRecord:
-    """Clinics also put the patient's name or ID in labels and structure names, so such names are replaced."""
-    clues = [*re.split(r"[\^=\s,]+", case.patient_name), case.patient_id, text(plan, "PatientBirthDate")]
-    clues = [clue.casefold() for clue in clues if len(clue) >= (_SHORTEST_CLUE if clue.isascii() else 2)]
+def _teller(plan: Dataset) -> Callable[[str], bool]:
+    """A test of whether a name gives the patient away. Test patients are often named after organs."""
+    words = [*re.split(r"[\W_]+", text(plan, "PatientName")), text(plan, "PatientID"), text(plan, "PatientBirthDate")]
+    clues = [word.casefold() for word in words if len(word) >= (_SHORTEST_CLUE if word.isascii() else 2)]
 
     def tells(name: str) -> bool:
-        return any(clue in name.casefold() for clue in clues) and identify(name).organ is None
+        organ = identify(name).organ
+        anatomy = " ".join(organ.spellings) if organ else ""
+        return any(clue in name.casefold() and clue not in anatomy for clue in clues)
 
+    return tells
+
+
+def redacted(message: str, plan: Dataset) -> str:
+    """An error message may quote any name."""
+    tells = _teller(plan)
+    return " ".join("…" if tells(word) else word for word in message.split(" "))
+
+
+def anonymised(record: AnyRecord, case: Case, plan: Dataset) -> AnyRecord:
+    """Clinics also put the patient's name or ID in labels and structure names, so such names are replaced."""
+    tells = _teller(plan)
     data: dict[str, Any] = record.model_dump(mode="json") | {"patient": None, "plan_label": None}
     for entry in data["inputs"]:
         entry["path"] = None
-    targets = [t for t in (case.stated, *case.other_targets) if t and t.reference_number is not None]
-    named: list[Target | Structure] = [*targets, *case.structures]
-    stand_ins = {thing.name: thing.reference for thing in named if tells(thing.name)}
+    names = {name: f"reference {number}" for name, number in case.reference_names.items()}
+    names |= {structure.name: structure.reference for structure in case.structures}
+    stand_ins = {name: stand_in for name, stand_in in names.items() if tells(name)}
     by_spelling = {plain(name): stand_in for name, stand_in in stand_ins.items()}
     for typed in _typed_names(data.get("settings", data)["options"]):
         if tells(typed):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from rtfrac.clinical import caveats, explanation
+from rtfrac.clinical.assumptions import assumptions
 from rtfrac.clinical.decision import Decision, alternatives
 from rtfrac.clinical.row import Row
 from rtfrac.clinical.study import Outcome, Study
@@ -53,7 +54,7 @@ def assemble(files: Files, study: Study, decision: Decision) -> Report:
         other_targets=_other_targets(study, decision.proposal),
         uncertainty=uncertainty(study, decision),
         robustness=robustness(study, decision),
-        assumptions=Note.of(caveats.assumptions(study)),
+        assumptions=Note.of(assumptions(study)),
         settings=_settings(study),
         plots=plots(study, decision),
     )
@@ -73,18 +74,18 @@ def _course(study: Study, decision: Decision) -> CourseReport:
 
 
 def _limit(row: Row, limits: list[Limit], study: Study, decision: Decision) -> LimitReport:
-    tissue, prior_gy = row.tissue, row.prior_bed_gy
+    tissue = row.tissue
     return LimitReport(
         **organ_fields(row, limits, study),
-        resumed_bed_gy=prior_gy + study.resumed.bed_gy(tissue),
-        proposed_bed_gy=prior_gy + decision.proposal.bed_gy(tissue),
+        resumed_bed_gy=study.resumed.bed_gy(tissue),
+        proposed_bed_gy=decision.proposal.bed_gy(tissue),
         binding=any(study.problem.limits[index] in limits for index in decision.binding),
         rule=row.rule.value,
         constraint=row.constraint,
         constraint_source=row.constraint_source,
         alpha_beta_source=row.alpha_beta_source,
         alpha_beta_interval_gy=row.alpha_beta_interval_gy,
-        prior_bed_gy=prior_gy,
+        prior_bed_gy=tissue.prior_bed_gy,
         recovery_gy_per_day=tissue.regrowth.bed_gy_per_day,
         recovery_kickoff_days=tissue.regrowth.kickoff_days if tissue.regrowth.bed_gy_per_day else None,
     )

@@ -17,6 +17,6 @@ def organ_fields(row: Row, limits: list[Limit], study: Study) -> dict[str, Any]:
         "source": row.source.value,
         "volume_cc": row.histogram.volume_cc if row.histogram else None,
         "outside_share": row.histogram.outside_share if row.histogram else 0.0,
-        "current_bed_gy": row.prior_bed_gy + study.planned.bed_gy(row.tissue),
-        "limit_bed_gy": row.prior_bed_gy + limits[0].max_bed_gy if limits else None,
+        "current_bed_gy": study.planned.bed_gy(row.tissue),
+        "limit_bed_gy": limits[0].max_bed_gy if limits else None,
     }

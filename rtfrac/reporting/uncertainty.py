@@ -1,11 +1,13 @@
 """How far the advice depends on α/β."""
 
-from rtfrac.clinical.decision import Decision, Ground, without_robustness
+from functools import partial
+
+from rtfrac.clinical.decision import Decision, Ground, overtaken_at, without_robustness
 from rtfrac.clinical.explanation import percent
 from rtfrac.clinical.study import Study
 from rtfrac.report import Gain, Robustness, ScheduleReport, Uncertainty
 from rtfrac.solver import Goal
-from rtfrac.solver.sensitivity import SEARCH_ENDS_GY, TumorEffect, nearest_overtaking_alpha_beta_gy
+from rtfrac.solver.sensitivity import SEARCH_ENDS_GY, TumorEffect, nearest_flip_gy
 
 _PROSTATE_GY, _BREAST_GY = 1.5, 3.0
 
@@ -21,9 +23,9 @@ def uncertainty(study: Study, decision: Decision) -> Uncertainty:
     proposal, today = _effects(study, decision)
     flip_gy = proposal.break_even_alpha_beta_gy(today)
     if decision.ground is Ground.NOTHING_BETTER:
-        flip_gy = nearest_overtaking_alpha_beta_gy(study.problem, today)
+        flip_gy = nearest_flip_gy(settings.alpha_beta_gy, partial(overtaken_at, study))
     gain_gy, spread_gy = (gain_at(study, decision, settings.alpha_beta_gy).gain_gy, abs(high.gain_gy - low.gain_gy))
-    below_spread = not keeps and abs(gain_gy) < spread_gy
+    below_spread = not keeps and settings.goal is Goal.CURATIVE and abs(gain_gy) < spread_gy
     summary = _keep_summary(study, decision, flip_gy) if keeps else _change_summary(flip_gy, low, high)
     if below_spread:
         summary += f" The {'gain' if gain_gy >= 0 else 'loss'} is smaller than that spread."
@@ -41,13 +43,14 @@ def uncertainty(study: Study, decision: Decision) -> Uncertainty:
 
 
 def robustness(study: Study, decision: Decision) -> Robustness | None:
-    unguarded = without_robustness(study) if study.settings.options.robust else None
-    if unguarded is None:
+    if not study.settings.options.robust:
         return None
+    unguarded = without_robustness(study)
     cost_gy = max(decision.proposal.cost - unguarded.cost, 0.0)
     figure = {Goal.CURATIVE: "tumor BED", Goal.PALLIATIVE: "the spared organ's BED", Goal.MIN_DOSE: "total dose"}
     summary = (
-        f"--robust costs {cost_gy:.2f} Gy of {figure[study.problem.goal]}: without it the best is {unguarded.schedule}."
+        f"--robust costs {cost_gy:.2f} Gy of {figure[study.problem.goal]}: "
+        f"without it the advice is {unguarded.schedule}."
     )
     return Robustness(
         unguarded=ScheduleReport.of(unguarded.problem, unguarded.schedule),
@@ -87,13 +90,11 @@ def _change_summary(flip_gy: float | None, low: Gain, high: Gain) -> str:
 def _keep_summary(study: Study, decision: Decision, flip_gy: float | None) -> str:
     if decision.ground is not Ground.NOTHING_BETTER:
         return "The reason for keeping the plan does not rest on a comparison of tumor BED."
-    if study.problem.goal is not Goal.CURATIVE:
-        return "Keeping the plan leaves the tumor's BED as it is, whatever its α/β."
     if flip_gy is None:
         return "Today's plan stays the best for every tumor α/β from {:g} to {:g} Gy.".format(*SEARCH_ENDS_GY)
     low_gy, high_gy = study.settings.alpha_beta_interval_gy
     where = "inside" if low_gy <= flip_gy <= high_gy else "outside"
     return (
-        f"Another schedule draws level at a tumor α/β of {flip_gy:.3g} Gy, "
+        f"The advice to keep it ends at a tumor α/β of {flip_gy:.3g} Gy, "
         f"{where} the interval of {low_gy:g} to {high_gy:g} Gy."
     )

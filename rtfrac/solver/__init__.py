@@ -1,6 +1,6 @@
 """The exact optimum of a fractionation problem under the linear-quadratic model."""
 
-from rtfrac.solver.lq import Limit, Regrowth, Tissue
+from rtfrac.solver.lq import Limit, Recovery, Regrowth, Tissue
 from rtfrac.solver.optimum import Solution, solve
 from rtfrac.solver.problem import Goal, Problem
 from rtfrac.solver.rounding import solve_rounded
@@ -13,6 +13,7 @@ __all__ = [
     "Group",
     "Limit",
     "Problem",
+    "Recovery",
     "Regrowth",
     "Schedule",
     "Solution",

@@ -24,7 +24,8 @@ def _limits_too_low(problem: Problem) -> tuple[str, list[str]]:
     broken = {problem.limit_name(i): problem.limits[i] for i in problem.broken_limits(gentlest)}
     after = f" after the delivered {problem.delivered}" if problem.delivered.fractions else ""
     cause = f"even the gentlest course allowed, {gentlest}{after}, breaks " + ", ".join(
-        f"{name} (BED {problem.bed_gy(limit, gentlest):.4g} Gy against {limit.max_bed_gy:.4g})"
+        f"{name} (BED {problem.bed_gy(limit, gentlest):.4g} Gy against {limit.max_bed_gy:.4g}"
+        + (f", of which {limit.prior_bed_gy:.4g} is from an earlier course)" if limit.prior_bed_gy else ")")
         for name, limit in broken.items()
     )
     remedies = [

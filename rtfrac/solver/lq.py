@@ -36,7 +36,7 @@ def eqd2_gy(bed_gy: float, alpha_beta_gy: float) -> float:
 
 @dataclass(frozen=True)
 class Regrowth:
-    """BED that a tumor wins back, or an organ recovers, each day after the kickoff."""
+    """BED that a tissue wins back each day after the kickoff."""
 
     bed_gy_per_day: float = 0.0
     kickoff_days: float = 21.0
@@ -47,6 +47,10 @@ class Regrowth:
 
     def loss_gy(self, days: NDArray[np.int64] | int) -> Floats:
         return np.asarray(self.bed_gy_per_day * np.maximum(0.0, days - self.kickoff_days))
+
+
+class Recovery(Regrowth):
+    """An organ's recovery. Unlike regrowth it cannot be saved up: a gap earns no credit against later dose."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,10 +64,12 @@ class Tissue:
     delta: float = 1.0
     delta_squared: float | None = None
     regrowth: Regrowth = field(default_factory=Regrowth)
+    prior_bed_gy: float = 0.0  # from an earlier course
 
     def __post_init__(self) -> None:
         require_positive("α/β", self.alpha_beta_gy)
         require_positive("δ", self.delta, or_zero=True)
+        require_positive("The BED of an earlier course", self.prior_bed_gy, or_zero=True)
         if self.delta_squared is not None:
             require_positive("The mean of δ²", self.delta_squared, or_zero=self.delta**2 == 0)
             if self.delta == 0 and self.delta_squared > 0:

@@ -29,6 +29,8 @@ def closed_form(problem: Problem) -> ClosedForm | None:
     organs = {*problem.limits, *filter(None, [problem.spare])}
     if len(organs) > 1 or problem.depends_on_time or problem.delivered.fractions:
         return None
+    if any(tissue.prior_bed_gy for tissue in (problem.tumor, *organs)):
+        return None
     if problem.tumor_bed_gy is not None:
         constrained, gamma_gy = problem.tumor, problem.tumor_bed_gy
     elif problem.limits:

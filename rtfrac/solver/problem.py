@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtfrac.errors import UsageError
-from rtfrac.solver.lq import LIMIT_TOLERANCE, Floats, Limit, Tissue, require_positive
+from rtfrac.solver.lq import LIMIT_TOLERANCE, Floats, Limit, Recovery, Tissue, require_positive
 from rtfrac.solver.schedule import MAX_FRACTIONS, Schedule
 from rtfrac.solver.timing import Calendar
 
@@ -88,12 +88,22 @@ class Problem:
         """The part of a BED that the doses still to come do not change: what was delivered, less regrowth."""
         delivered_gy = _gross_bed_gy(tissue, self.delivered)
         if tissue.regrowth.bed_gy_per_day == 0:
-            return np.full(np.shape(fractions), delivered_gy)
-        return delivered_gy - tissue.regrowth.loss_gy(self.days(fractions))
+            return np.full(np.shape(fractions), tissue.prior_bed_gy + delivered_gy)
+        net_gy = delivered_gy - tissue.regrowth.loss_gy(self.days(fractions))
+        if isinstance(tissue.regrowth, Recovery):
+            # The remaining fractions do at least the harm that they would do as a course of their own.
+            alone_days = np.maximum(self.days(fractions) - self.days(1), 0)
+            net_gy = np.maximum(net_gy, -tissue.regrowth.loss_gy(alone_days))
+        return tissue.prior_bed_gy + net_gy
 
     def bed_gy(self, tissue: Tissue, schedule: Schedule) -> float:
         """The whole course's BED, net of regrowth, when `schedule` follows what was delivered."""
         return _gross_bed_gy(tissue, schedule) + float(self.base_bed_gy(tissue, schedule.fractions))
+
+    def peak_bed_gy(self, tissue: Tissue, schedule: Schedule) -> float:
+        """The highest BED after any fraction. With recovery it may come before the last."""
+        counts = range(1, schedule.fractions + 1)
+        return max((self.bed_gy(tissue, schedule.first(count)) for count in counts), default=-math.inf)
 
     def cost_terms(self, fractions: NDArray[np.int64] | int) -> tuple[float, float, Floats]:
         """(a, b, c) of the figure that every goal minimises: a·Σd + b·Σd² + c."""

@@ -1,5 +1,6 @@
 """A course of fractions, in groups of equal dose."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -73,6 +74,12 @@ class Schedule:
     @property
     def highest_dose_gy(self) -> float:
         return max((group.dose_gy for group in self.groups), default=0.0)
+
+    def first(self, fractions: int) -> Self:
+        starts = itertools.accumulate((group.fractions for group in self.groups), initial=0)
+        return self.of(
+            (min(count, max(0, fractions - start)), gy) for (count, gy), start in zip(self.levels, starts, strict=False)
+        )
 
     def after(self, fractions: int) -> Self:
         """What is left once the first `fractions` are delivered."""

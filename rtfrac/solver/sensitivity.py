@@ -1,14 +1,14 @@
 """How a comparison of schedules depends on the tumor's α/β."""
 
-from dataclasses import replace
+import math
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
-from rtfrac.solver.frontier import Frontier
-from rtfrac.solver.problem import Goal, Problem
-from rtfrac.solver.schedule import MAX_FRACTIONS, Schedule
+from rtfrac.solver.problem import Problem
+from rtfrac.solver.schedule import Schedule
 
 SEARCH_ENDS_GY = (0.5, 50.0)
-_MOST_STEPS = 50
+_PRECISION = 1e-7
 
 
 class TumorEffect(NamedTuple):
@@ -31,25 +31,15 @@ class TumorEffect(NamedTuple):
         return -squares_gy2 / linear_gy if abs(linear_gy) > 1e-9 and linear_gy * squares_gy2 < 0 else None
 
 
-def nearest_overtaking_alpha_beta_gy(problem: Problem, leader: TumorEffect) -> float | None:
-    """The α/β nearest the assumed one at which some feasible schedule overtakes the leader."""
-    if problem.goal is not Goal.CURATIVE:
-        return None
-    assumed_gy = problem.tumor.alpha_beta_gy
-    problem = replace(problem, max_fractions=problem.max_fractions or MAX_FRACTIONS)
-    found = [flip for end_gy in SEARCH_ENDS_GY if (flip := _overtaken_towards(problem, leader, end_gy))]
-    return min(found, key=lambda flip_gy: max(flip_gy / assumed_gy, assumed_gy / flip_gy), default=None)
-
-
-def _overtaken_towards(problem: Problem, leader: TumorEffect, end_gy: float) -> float | None:
-    """Each rival's break-even lies nearer the assumed α/β than the last, until no rival is left."""
-    flip_gy = None
-    for _ in range(_MOST_STEPS):
-        there_gy = flip_gy or end_gy
-        best = Frontier.of(replace(problem, tumor=replace(problem.tumor, alpha_beta_gy=there_gy))).best()
-        if best is None or (rival := TumorEffect.of(problem, best)).bed_gy(there_gy) <= leader.bed_gy(there_gy) + 1e-7:
-            break
-        if rival.bed_gy(problem.tumor.alpha_beta_gy) > leader.bed_gy(problem.tumor.alpha_beta_gy):
-            return problem.tumor.alpha_beta_gy  # it leads by rounding alone
-        flip_gy = rival.break_even_alpha_beta_gy(leader)
-    return flip_gy
+def nearest_flip_gy(assumed_gy: float, flipped_at: Callable[[float], bool]) -> float | None:
+    """The α/β nearest the assumed one at which an answer flips, by bisection towards each end of the search."""
+    if flipped_at(assumed_gy):
+        return assumed_gy
+    flips_gy = []
+    for far_gy in filter(flipped_at, SEARCH_ENDS_GY):
+        near_gy = assumed_gy
+        while not math.isclose(near_gy, far_gy, rel_tol=_PRECISION):
+            middle_gy = math.sqrt(near_gy * far_gy)
+            near_gy, far_gy = (near_gy, middle_gy) if flipped_at(middle_gy) else (middle_gy, far_gy)
+        flips_gy.append(far_gy)
+    return min(flips_gy, key=lambda flip_gy: abs(math.log(flip_gy / assumed_gy)), default=None)

@@ -9,7 +9,7 @@ from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.tag import BaseTag
 
 from rtfrac.errors import InputError, Notice
-from rtfrac.readers.dicom_file import DicomFile, encode, interpreting
+from rtfrac.readers.dicom_file import DicomFile, interpreting
 from rtfrac.readers.folder import MANUFACTURER
 from rtfrac.readers.plan import beams_of, read_groups
 from rtfrac.readers.values import items, term, text
@@ -48,9 +48,9 @@ def amended_plans(source: DicomFile, record: Report | Amendment, *, split: bool)
     parts = [[level] for level in levels] if split and len(levels) > 1 else [levels]
     with interpreting(source):
         _require_amendable(source.dataset, record)
-        original = encode(source.dataset)
         return [
-            _amend(original, record, part, place if len(parts) > 1 else None) for place, part in enumerate(parts, 1)
+            _amend(source.content, record, part, place if len(parts) > 1 else None)
+            for place, part in enumerate(parts, 1)
         ]
 
 

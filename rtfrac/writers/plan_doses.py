@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from pydicom import Dataset
 
-from rtfrac.readers.plan import FractionGroup, beams_of, read_groups
-from rtfrac.readers.prescription import dose_references, pointers
+from rtfrac.readers.dose_references import dose_references, pointers, references_of
+from rtfrac.readers.plan import FractionGroup, read_groups
 from rtfrac.readers.values import integer, items, number, term
 from rtfrac.report import DoseGroup, PrescriptionReport
 from rtfrac.writers.dicom_values import decimal, drop, new_item, scale
@@ -32,7 +32,7 @@ def rewrite_doses(
     """`old_dose_gy` is the dose per fraction of the first of the phase's groups."""
     groups = read_groups(plan)
     ours = [group for group in groups if group.number in prescription.fraction_groups]
-    others = [group for group in groups if group not in ours and group.metersets]
+    others = [group for group in groups if group not in ours and group.treats]
     ratio = sum(level.fractions * level.dose_gy for level in levels) / prescription.total_gy
     _rewrite_references(plan, ours, others, ratio)
     target_number = _write_target(plan, prescription, others, prescription.total_gy * ratio)
@@ -54,10 +54,10 @@ def rewrite_doses(
 def drop_other_phases(plan: Dataset, prescription: PrescriptionReport) -> None:
     """Of several plans only the first keeps the other phases, or they would be delivered once for each."""
     groups = read_groups(plan)
-    others = [group for group in groups if group.number not in prescription.fraction_groups and group.metersets]
+    others = [group for group in groups if group.number not in prescription.fraction_groups and group.treats]
     kept = [group for group in groups if group not in others]
     unused = _beam_numbers(others) - _beam_numbers(kept)
-    theirs = _references_of(plan, others) - _references_of(plan, kept)
+    theirs = references_of(plan, others) - references_of(plan, kept)
     plan.FractionGroupSequence = [group.item for group in kept]
     for keyword in ("BeamSequence", "IonBeamSequence"):
         if unused and keyword in plan:
@@ -71,19 +71,8 @@ def _beam_numbers(groups: list[FractionGroup]) -> set[int | None]:
     return {integer(beam, "ReferencedBeamNumber") for g in groups for beam in items(g.item, "ReferencedBeamSequence")}
 
 
-def _references_of(plan: Dataset, groups: list[FractionGroup]) -> set[int | None]:
-    """The dose references that the groups point to, themselves or through their beams' control points."""
-    beams, found = beams_of(plan), set[int | None]()
-    for group in groups:
-        found.update(pointers(group.item))
-        for beam in (beams[beam_number] for beam_number in group.metersets):
-            for point in (items(beam, "ControlPointSequence") or items(beam, "IonControlPointSequence"))[-1:]:
-                found.update(pointers(point))
-    return found
-
-
 def _rewrite_references(plan: Dataset, ours: list[FractionGroup], others: list[FractionGroup], ratio: float) -> None:
-    mine, theirs = (_references_of(plan, groups) if others else set() for groups in (ours, others))
+    mine, theirs = (references_of(plan, groups) if others else set() for groups in (ours, others))
     for reference_number, reference in dose_references(plan).items():
         if reference_number in theirs - mine:
             continue

@@ -49,7 +49,8 @@ def structured_report(report: Report, files: Files, amended: Sequence[Dataset]) 
     with interpreting(files.plan):
         evidence = [_evidence(dataset) for dataset in (*(file.dataset for file in files.every), *amended)]
         document = sr.ComprehensiveSR(
-            evidence=evidence,
+            # highdicom takes the patient from the first, and only from a standard SOP class.
+            evidence=[assign(_evidence(evidence[0]), SOPClassUID=uid.RTPlanStorage), *evidence[1:]],
             content=_content(report, evidence[: len(files.every)], evidence[len(files.every) :]),
             series_instance_uid=uid.generate_uid(None),
             series_number=_SERIES_NUMBER,
@@ -61,9 +62,12 @@ def structured_report(report: Report, files: Files, amended: Sequence[Dataset]) 
             specific_character_set="ISO_IR 192",
             is_complete=True,
         )
+        _restore_sop_class(document, evidence[0])
         # highdicom rejects what old systems write here, and a copy must match the study exactly.
         for keyword in _PATIENT_AND_STUDY:
             setattr(document, keyword, str(files.plan.dataset.get(keyword) or ""))
+        if issuer := files.plan.dataset.get("IssuerOfPatientID"):
+            document.IssuerOfPatientID = issuer
         date, time = local_date_and_time(report.created, document)
         assign(document, ContentDate=date, ContentTime=time)
         document.CodingSchemeIdentificationSequence = [
@@ -85,6 +89,13 @@ def _evidence(dataset: Dataset) -> Dataset:
         **dict.fromkeys(_PATIENT_AND_STUDY),
         **{keyword: dataset.get(keyword) or uid.generate_uid(None) for keyword in uids},
     )
+
+
+def _restore_sop_class(document: Dataset, plan: Dataset) -> None:
+    for study in document.CurrentRequestedProcedureEvidenceSequence:
+        for reference in (item for series in study.ReferencedSeriesSequence for item in series.ReferencedSOPSequence):
+            if reference.ReferencedSOPInstanceUID == plan.SOPInstanceUID:
+                reference.ReferencedSOPClassUID = plan.SOPClassUID
 
 
 def _content(report: Report, inputs: list[Dataset], amended: list[Dataset]) -> sr.ContainerContentItem:

@@ -155,3 +155,27 @@ def test_compare(case, tmp_path):
     ]
     late = run_json("compare", "20x3", "30x2", "--plan", case.save(tmp_path))["limits"][0]
     assert (late["limit_bed_gy"], late["bed_gy"], late["exceeded"]) == (100, approx([120, 100]), [True, False])
+
+
+@pytest.mark.parametrize("gap_days", [21, 90])
+def test_a_gap_earns_no_recovery_from_dose_still_to_come(case, gap_days):
+    report = rtfrac.suggest(case.plan, site="head-neck", delivered="2x2", gap_days=gap_days)
+    alone_gy = sum(n * d * (1 + d / 10) for n, d in levels(report.proposal)) - 0.792 * max(0, report.proposal.days - 7)
+    assert row(report, "acute mucosa").proposed_bed_gy == approx(alone_gy)
+    assert alone_gy <= 59
+
+
+def test_a_peak_over_a_recovering_limit_before_the_last_day_is_a_warning():
+    report = rtfrac.suggest(SAMPLES / "head_neck", site="head-neck", alpha_beta_gy=1.5)
+    assert levels(report.proposal) == [(6, 6), (1, 2), (4, 1)]
+    # After ten fractions, on day 11: 57.6 + 2.4 + 3.3 − 4 × 0.792.
+    assert "reaches 60.13 Gy" in warning(report, "peak-over-limit")
+    assert not warning(rtfrac.suggest(SAMPLES / "head_neck", site="head-neck"), "peak-over-limit")
+
+
+def test_robust_costs_nothing_where_the_plan_is_kept_anyway():
+    assert rtfrac.suggest(BoxCase.of(fractions=9).plan, robust=True).robustness.cost_gy == 0
+
+
+def test_a_kept_palliative_plan_flips_at_the_spared_organs_alpha_beta(case):
+    assert rtfrac.suggest(case.plan, goal="palliative").uncertainty.flip_alpha_beta_gy == approx(3)

@@ -9,6 +9,7 @@ import pytest
 
 import rtfrac
 from rtfrac.pipeline.executors import IsolatedPool
+from rtfrac.summary import PlanSummary
 from sample_data import objects
 from tests.support.programs import ENVIRONMENT, RTFRAC, SCRIPTS, free_port, run, wait_for
 
@@ -134,3 +135,20 @@ def test_a_dask_cluster_that_loses_one_of_two_workers(case, tmp_path):
             process.wait()
     assert [row["verdict"] for row in rows(tmp_path / "out")] == ["change"] * 12
     assert all(rtfrac.verify(path.parent) == [] for path in finished(tmp_path / "out"))
+
+
+def test_an_anonymous_failure_quotes_no_name_and_an_empty_file_is_named(case, tmp_path):
+    case.plan.PatientName = "Kowalski^Anna"
+    case.structures.StructureSetROISequence[1].ROIName = "Kowalski_old"
+    case.save(tmp_path / "in")
+    (tmp_path / "in" / "empty.dcm").touch()
+    result = run("batch", tmp_path / "in", "--out", tmp_path / "out", "--anonymous", "--hold", "Rectum", expect=1)
+    assert ("Parotid_L, …" in rows(tmp_path / "out")[0]["reason"], "empty.dcm" in result.stderr) == (True, True)
+
+
+def test_the_row_of_a_course_under_way_is_the_whole_course(case):
+    summary = PlanSummary.of(rtfrac.suggest(case.plan, delivered="10x2", fractions=15), "folder")
+    assert (summary.proposal, summary.proposal_tumor_bed_gy) == (
+        "10 × 2 + 15 × 2.44 Gy",
+        pytest.approx(24 + 15 * 2.44 * 1.244),
+    )

@@ -168,3 +168,13 @@ def test_off_loopback_needs_an_allow_list(tmp_path):
         NodeConfig(
             out=tmp_path, host="", port=0, ae_title="RTFRAC", allowed=(), wait_seconds=1, max_object_mib=1, **unset
         )
+
+
+def test_a_dose_exported_again_under_a_new_uid_takes_the_old_ones_place(node, case):
+    node.start()
+    assert node.send(case.plan, case.structures, *case.doses)
+    node.report(case, inputs=3)
+    again = case.part_dose("PLAN", 1.02)
+    assert node.send(again)
+    wait_for(lambda: node.report(case, inputs=3)["inputs"][1]["sop_instance_uid"] == again.SOPInstanceUID)
+    assert len(list(node.out.glob("superseded/*.zip"))) == 1

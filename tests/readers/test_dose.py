@@ -301,3 +301,29 @@ def test_files_past_the_size_limit_are_refused_unread(case, tmp_path, monkeypatc
     monkeypatch.setattr(dicom_file, "MAX_FILE_BYTES", 500_000)
     with pytest.raises(InputError, match="larger than the limit"):
         rtfrac.suggest(plan, dose=tmp_path / "packed.dcm")
+
+
+def test_32_bits_big_endian_with_the_low_word_first(case, tmp_path):
+    (dose,) = case.doses
+    dose.PixelData = np.frombuffer(dose.PixelData, "<u2").byteswap().tobytes()
+    dose.file_meta.TransferSyntaxUID = uid.ExplicitVRBigEndian
+    assert_organ_is_right(rtfrac.suggest(case.save(tmp_path)))
+
+
+def test_beam_doses_where_the_plan_is_silent_about_the_beams(case):
+    case.doses = [case.part_dose("BEAM", 0.25, beams=(1,)), case.part_dose("BEAM", 0.75, beams=(2,))]
+    case.group.ReferencedBeamSequence[0] = item(ReferencedBeamNumber=1)
+    assert_organ_is_right(case.suggest())
+    assert warning(case.suggest(), "idle-beam")
+    del case.plan.FractionGroupSequence
+    assert_organ_is_right(case.suggest(planned_fractions=30))
+
+
+def test_stored_dvhs_in_the_wrong_units(case):
+    del case.doses[0].PixelData
+    case.doses[0].DVHSequence = [dvh] = [stored_dvh("DIFFERENTIAL", [0] * 12 + [12])]
+    assert not warning(case.suggest(), "implausible-maximum")
+    dvh.DVHDoseScaling = 1
+    assert "6500 Gy" in warning(case.suggest(), "implausible-maximum")
+    dvh.DoseUnits = "RELATIVE"
+    assert "DoseUnits" in warning(case.suggest(), "stored-dvh-unusable")

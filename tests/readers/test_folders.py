@@ -80,3 +80,11 @@ def test_another_structure_set_is_used_only_when_named(case, tmp_path):
 def test_another_patient_id_is_a_warning(case, tmp_path):
     case.doses[0].PatientID = "someone else"
     assert "RT Dose" in warning(rtfrac.suggest(case.save(tmp_path)), "patient-id-differs")
+
+
+@pytest.mark.parametrize("length", [0, 401, 1001])
+def test_a_dose_cut_within_its_header_is_called_damaged(case, tmp_path, length):
+    plan = case.save(tmp_path)
+    (tmp_path / "dose0.dcm").write_bytes((tmp_path / "dose0.dcm").read_bytes()[:length])
+    report = rtfrac.suggest(plan)
+    assert (bool(warning(report, "search-unreadable-file")), warning(report, "search-other-dose")) == (True, "")

@@ -178,3 +178,38 @@ def test_a_file_cut_anywhere_never_gives_a_wrong_number(case, tmp_path, name):
         else:
             assert_organ_is_right(report)
     assert refused >= len(cuts) - 3
+
+
+@pytest.mark.parametrize("fractions", [2, 3, 4])
+def test_a_dose_per_fraction_given_as_the_total_of_a_short_course(fractions):
+    case = BoxCase.of(fractions=fractions, total_gy=12 * fractions)
+    case.plan.DoseReferenceSequence[0].TargetPrescriptionDose = 12
+    with pytest.raises(InputError, match="--prescription"):
+        rtfrac.suggest(case.plan)
+
+
+def test_a_total_over_phases_is_not_taken_by_name_or_by_a_bare_pointer(case):
+    case.add_phase()
+    case.plan.DoseReferenceSequence[0].TargetPrescriptionDose = 70
+    assert prescribed(rtfrac.suggest(case.plan, fraction_group=1)) == (60, 30, "sum of beam doses")
+    case.plan.DoseReferenceSequence[0].TargetPrescriptionDose = 75  # now only the control points give it away
+    case.plan.BeamSequence[-1].ControlPointSequence[1].ReferencedDoseReferenceSequence = [
+        item(ReferencedDoseReferenceNumber=1)
+    ]
+    assert rtfrac.suggest(case.plan, fraction_group=1).prescription.inferred
+    del case.group.ReferencedDoseReferenceSequence
+    with pytest.raises(InputError, match="total of several phases"):
+        rtfrac.suggest(case.plan, fraction_group=2, target="PTV")
+
+
+def test_a_boost_that_states_the_whole_courses_dose_is_questioned(tmp_path):
+    case = BoxCase.of(fractions=5, total_gy=10)
+    case.plan.DoseReferenceSequence[0].TargetPrescriptionDose = 60
+    case.doses = [case.part_dose("FRACTION", 1 / 6)]
+    assert "--prescription" in warning(case.suggest(), "implausible-maximum")
+    assert "--prescription" in warning(rtfrac.amend(case.plan, "5x2", out=tmp_path), "beam-doses-differ")
+
+
+def test_a_group_of_no_fractions_is_no_phase(case):
+    case.plan.FractionGroupSequence.append(fraction_group(2, 0, {1: 1, 2: 1}))
+    assert levels(case.suggest().current) == [(30, 2)]

@@ -102,3 +102,10 @@ def test_refusals_leave_the_reports(case, tmp_path, fault, message):
         rtfrac.amend(case.plan, "20x3", out=tmp_path)
     assert message in warning(case.suggest(out=tmp_path), "no-amended-plan")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["report.dcm", "report.html", "report.json"]
+
+
+def test_a_name_in_the_wrong_character_set_is_copied_byte_for_byte(case, tmp_path):
+    plan = case.save(tmp_path)
+    plan.write_bytes(plan.read_bytes().replace(b"Synthetic^", b"M\xfcllerins^"))
+    rtfrac.amend(plan, "20x3", out=tmp_path / "out")
+    assert b"M\xfcllerins^Sample" in (tmp_path / "out" / "plan.dcm").read_bytes()

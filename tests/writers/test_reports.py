@@ -9,6 +9,7 @@ from pydicom import dcmread
 from pytest import approx
 
 import rtfrac
+from sample_data.objects import target
 from tests.support.cases import ORGAN, ROOT, SAMPLES, BoxCase, box
 from tests.support.programs import dciodvfy_errors, run
 from tests.support.structured_reports import assert_valid_sr, child, number
@@ -141,3 +142,18 @@ def test_anonymous(tmp_path, protocol):
         )
     assert dcmread(out / "plan.dcm").PatientName == "Quixote^Alonso"
     run("verify", out, "--inputs", plan.parent)
+
+
+def test_anonymous_covers_free_text_on_organs_and_unused_references(tmp_path):
+    case = BoxCase.of({name: ("ORGAN", box(*ORGAN)) for name in ("Parotid_R^4711093", "Cord_Jones", "Heart")})
+    case.plan.update({"PatientName": "Smith-Jones^Heart", "PatientID": "4711093"})
+    case.plan.DoseReferenceSequence = [target(1, "Smith pt", 33, "COORDINATES")]
+    text = case.suggest(anonymous=True).model_dump_json()
+    assert (re.findall("Smith|Jones|4711093", text), '"Heart"' in text) == ([], True)
+
+
+def test_a_private_sop_class_gets_its_reports(case, tmp_path):
+    case.plan.SOPClassUID = "1.2.246.352.70.1.70"
+    rtfrac.suggest(case.plan, out=tmp_path)
+    document = dcmread(tmp_path / "report.dcm")
+    assert {e.value for e in document.iterall() if e.keyword == "ReferencedSOPClassUID"} == {case.plan.SOPClassUID}

@@ -41,7 +41,7 @@ class Inbox:
         """Each waiting plan, its related files, and when the last of them came."""
         with self._lock:
             plans = [(self._index.copies(Kind.PLAN, uid)[0], when) for uid, when in self._last_arrival.items()]
-            return [(plan, tuple(self._index.related(plan)), when) for plan, when in plans]
+            return [(plan, _latest(self._index.related(plan)), when) for plan, when in plans]
 
     def settle(self, plan: Header, arrival: float) -> None:
         """The plan waits no more, unless something else has come for it since."""
@@ -68,3 +68,8 @@ class Inbox:
         if header.kind is Kind.DOSE:
             return [plan for uid in header.plan_uids for plan in self._index.copies(Kind.PLAN, uid)]
         return [plan for (plan,) in self._index.every(Kind.PLAN) if header in self._index.structure_set_of(plan)]
+
+
+def _latest(related: list[Header]) -> tuple[Header, ...]:
+    """A plan's dose is exported again under a new UID, and a node has nobody to ask which one is meant."""
+    return tuple({header.whole_plan_dose or header.uid: header for header in related}.values())
