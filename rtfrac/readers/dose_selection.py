@@ -37,6 +37,7 @@ def select_for_phase(files: Sequence[DicomFile], phase: Phase, *, ion_plan: bool
         _refuse_overlap(covering)
         missing = sorted(_all_parts(phase).difference(*covering.values()))
         if not missing:
+            notices += _unnamed_beam_notices(list(covering), phase)
             return Selection([(file, _weight(file, parts, phase)) for file, parts in covering.items()], notices)
         incomplete = incomplete or missing
     if incomplete:
@@ -158,6 +159,18 @@ def _refuse_overlap(covering: dict[DicomFile, set[_Part]]) -> None:
                     "which would count twice. Name the files to use with --dose."
                 )
             holder[part] = file
+
+
+def _unnamed_beam_notices(files: list[DicomFile], phase: Phase) -> list[Notice]:
+    unnamed = any(
+        _summation(file.dataset).startswith("BEAM") and any(beam is None for _, beam in _references(file.dataset))
+        for file in files
+    )
+    message = (
+        "The RT Dose is a beam's, but does not say whose, and is taken as that of all beams. If it is not, every δ is "
+        "too low: export the dose of the whole plan, or give --no-dose."
+    )
+    return [Notice("dose-beams-unnamed", message)] if unnamed and len(_all_parts(phase)) > 1 else []
 
 
 def _weight(file: DicomFile, parts: set[_Part], phase: Phase) -> float:

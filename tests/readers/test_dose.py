@@ -327,3 +327,8 @@ def test_stored_dvhs_in_the_wrong_units(case):
     assert "6500 Gy" in warning(case.suggest(), "implausible-maximum")
     dvh.DoseUnits = "RELATIVE"
     assert "DoseUnits" in warning(case.suggest(), "stored-dvh-unusable")
+
+
+def test_a_beam_dose_that_names_no_beam(case):
+    case.doses = [case.part_dose("BEAM", 0.8)]
+    assert "whole plan" in warning(case.suggest(), "dose-beams-unnamed")
