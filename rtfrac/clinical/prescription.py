@@ -17,34 +17,40 @@ class Prescription(NamedTuple):
 
 
 def resolve_prescription(case: Case, anatomy: Anatomy, wanted: str | None) -> Prescription:
-    target = case.stated
-    notices: list[Notice] = []
     named = [] if wanted is None or _is_reference(case, wanted) else _named_targets(case, anatomy, wanted)
-    drawn = _planning_targets(anatomy)
-    if target is None:
-        measured = _measured(named) or _measured(drawn) or _measured(anatomy.having(Role.TARGET))
-        target = max(measured, key=lambda found: found.total_gy, default=None) or _beam_sum(case)
-        others = [found for found in _measured(drawn) or measured if found != target]
-        for structure in anatomy.structures:
-            notices += structure.measurement.notices if structure.name == target.name else []
-        notices.append(_inference_notice(target))
-    else:
-        linked = [t for t in (target, *case.other_targets) if t.roi_number in {s.number for s in named} - {None}]
-        if linked and target.source is not PrescriptionSource.OPTION:
-            target = linked[0]
-        elif named and target.source is not PrescriptionSource.OPTION:
-            message = (
-                f"The plan prescribes {target.total_gy:.6g} Gy, which outranks the D95 of --target '{wanted}'. "
-                "Give --prescription GY to study another level."
-            )
-            notices.append(Notice("target-outranked", message))
-        # One reference and several PTVs is how many systems export a simultaneous boost.
-        others = [t for t in (case.stated, *case.other_targets) if t and t != target] or _measured(
-            named or (drawn if len(drawn) > 1 else [])
-        )
+    target, others, notices = (
+        _stated(case.stated, case, anatomy, named) if case.stated else _inferred(case, anatomy, named)
+    )
+    measured = {found.roi_number for found in (target, *others) if found.source is PrescriptionSource.TARGET_D95}
+    notices += [notice for s in anatomy.structures if s.number in measured for notice in s.measurement.notices]
     schedule = Schedule.of(zip(case.course.fractions, case.course.doses_gy(target.total_gy), strict=True))
     _check_plausible(target, schedule)
     return Prescription(target, schedule, tuple(others), (*notices, *_maximum_notices(case, target)))
+
+
+def _stated(
+    target: Target, case: Case, anatomy: Anatomy, named: list[Structure]
+) -> tuple[Target, list[Target], list[Notice]]:
+    levels = [target, *case.other_targets]
+    notices: list[Notice] = []
+    if named and target.source is not PrescriptionSource.OPTION:
+        linked = [level for level in levels if level.roi_number in {s.number for s in named} - {None}]
+        message = (
+            f"The plan prescribes {target.total_gy:.6g} Gy, which outranks the D95 of --target '{named[0].name}'. "
+            "Give --prescription GY to study another level."
+        )
+        target, notices = (linked[0], []) if linked else (target, [Notice("target-outranked", message)])
+    # One reference and several PTVs is how many systems export a simultaneous boost.
+    drawn = _planning_targets(anatomy)
+    others = [level for level in levels if level != target] or _measured(named or (drawn if len(drawn) > 1 else []))
+    return target, others, notices
+
+
+def _inferred(case: Case, anatomy: Anatomy, named: list[Structure]) -> tuple[Target, list[Target], list[Notice]]:
+    drawn = _measured(_planning_targets(anatomy))
+    candidates = _measured(named) or drawn or _measured(anatomy.having(Role.TARGET))
+    target = max(candidates, key=lambda found: found.total_gy, default=None) or _beam_sum(case)
+    return target, [found for found in drawn or candidates if found != target], [_inference_notice(target)]
 
 
 def _is_reference(case: Case, name: str) -> bool:

@@ -1,12 +1,12 @@
 """The Report as a DICOM Comprehensive SR. No standard template fits, so some concepts have private codes."""
 
 import io
+import warnings
 from collections.abc import Sequence
 
 import highdicom.sr as sr
 from pydicom import Dataset, uid
 
-from rtfrac.readers.dicom_file import interpreting
 from rtfrac.readers.folder import MANUFACTURER
 from rtfrac.readers.gather import Files
 from rtfrac.report import LimitReport, Report, ScheduleReport
@@ -46,7 +46,7 @@ _ALPHA_BETA = _own("ALPHA_BETA", "Alpha/beta ratio")
 
 
 def structured_report(report: Report, files: Files, amended: Sequence[Dataset]) -> bytes:
-    with interpreting(files.plan):
+    with warnings.catch_warnings(action="ignore"):  # about the source's own values, which are only copied
         evidence = [_evidence(dataset) for dataset in (*(file.dataset for file in files.every), *amended)]
         document = sr.ComprehensiveSR(
             # highdicom takes the patient from the first, and only from a standard SOP class.

@@ -213,3 +213,9 @@ def test_a_boost_that_states_the_whole_courses_dose_is_questioned(tmp_path):
 def test_a_group_of_no_fractions_is_no_phase(case):
     case.plan.FractionGroupSequence.append(fraction_group(2, 0, {1: 1, 2: 1}))
     assert levels(case.suggest().current) == [(30, 2)]
+
+
+def test_target_names_a_structure(case):
+    assert "--prescription" in warning(case.suggest(target="Parotid_L"), "target-outranked")
+    case.plan.DoseReferenceSequence.append(target(2, "Low", 30, "VOLUME", ReferencedROINumber=1))
+    assert prescribed(case.suggest(target="Parotid_L"))[0] == 30
