@@ -50,7 +50,7 @@ class ScheduleReport(Model):
             schedule = problem.delivered + schedule
         elif problem.delivered.fractions:
             bed_gy -= problem.bed_gy(problem.tumor, Schedule())
-            days = max(days - int(problem.days(1)), 0)
+            days = int(problem.own_days(schedule.fractions))
         return cls(
             groups=[DoseGroup(fractions=count, dose_gy=dose_gy) for count, dose_gy in schedule.levels],
             fractions=schedule.fractions,

@@ -7,6 +7,7 @@ from rtfrac.clinical.quantities import MAX_BED_GY
 from rtfrac.dosimetry.metric import Metric
 from rtfrac.solver.lq import eqd2_gy
 from rtfrac.solver.schedule import MAX_TOTAL_DOSE_GY, Schedule
+from rtfrac.solver.sensitivity import Exposure
 
 Scale = Literal["EQD2", "BED"]
 
@@ -17,30 +18,6 @@ _SCALE = r"(?:\(?(?P<scale>eqd2|bed)\)?)?"
 _DOSE = rf"(?P<dose>{_NUMBER})(?P<unit>c?gy)"
 _DOSE_LIMIT = re.compile(rf"(?P<metric>[^<≤]+){_AT_MOST}{_DOSE}{_SCALE}")
 _VOLUME_LIMIT = re.compile(rf"v{_DOSE}?{_AT_MOST}(?P<volume>{_NUMBER}(?:%|cc|cm3|cm³|ml)){_SCALE}")
-
-
-class Exposure(NamedTuple):
-    """A BED as a function of the tissue's α/β."""
-
-    linear_gy: float = 0.0
-    squares_gy2: float = 0.0
-
-    @classmethod
-    def of_schedule(cls, schedule: Schedule, spread: float) -> Self:
-        """`spread` is mean(δ²) / mean(δ)²: an uneven dose does more harm than its mean."""
-        return cls(schedule.total_gy, spread * schedule.sum_of_squares_gy2)
-
-    @classmethod
-    def of_scaled(cls, dose_gy: float, scale: Scale, alpha_beta_gy: float) -> Self:
-        """At any other α/β, a BED stands for the same course of 2 Gy fractions."""
-        equivalent_gy = dose_gy if scale == "EQD2" else eqd2_gy(dose_gy, alpha_beta_gy)
-        return cls(equivalent_gy, 2 * equivalent_gy)
-
-    def bed_gy(self, alpha_beta_gy: float) -> float:
-        return self.linear_gy + self.squares_gy2 / alpha_beta_gy
-
-    def __sub__(self, other: "Exposure") -> "Exposure":
-        return Exposure(self.linear_gy - other.linear_gy, self.squares_gy2 - other.squares_gy2)
 
 
 class Constraint(NamedTuple):
@@ -65,8 +42,9 @@ class Constraint(NamedTuple):
         return cls(metric, _dose_gy(match, text), _SCALES.get(match["scale"]), compact.startswith("v"))
 
     def exposure(self, fractions: int | None, alpha_beta_gy: float, spread: float) -> Exposure:
+        """`spread` is mean(δ²) / mean(δ)²: an uneven dose does more harm than its mean."""
         if self.scale:
-            return Exposure.of_scaled(self.dose_gy, self.scale, alpha_beta_gy)
+            return _scaled_exposure(self.dose_gy, self.scale, alpha_beta_gy)
         assert fractions is not None, "a physical dose comes with its count of fractions"
         return Exposure(self.dose_gy, spread * self.dose_gy**2 / fractions)
 
@@ -75,10 +53,17 @@ def prior_exposure(text: str, alpha_beta_gy: float, spread: float) -> Exposure:
     """An earlier course's dose: `10x2`, `20 Gy in 10`, `25 Gy EQD2` or `40 Gy BED`. Raises ValueError."""
     match = re.fullmatch(rf"{_DOSE}{_SCALE}", "".join(text.lower().split()))
     if match is None:
-        return Exposure.of_schedule(Schedule.parse(text), spread)
+        schedule = Schedule.parse(text)
+        return Exposure(schedule.total_gy, spread * schedule.sum_of_squares_gy2)
     if not match["scale"]:
         raise ValueError(f"'{text}' needs its fractions or its scale, as in '20 Gy in 10' or '20 Gy EQD2'.")
-    return Exposure.of_scaled(_dose_gy(match, text), _SCALES[match["scale"]], alpha_beta_gy)
+    return _scaled_exposure(_dose_gy(match, text), _SCALES[match["scale"]], alpha_beta_gy)
+
+
+def _scaled_exposure(dose_gy: float, scale: Scale, alpha_beta_gy: float) -> Exposure:
+    """At any other α/β, a BED stands for the same course of 2 Gy fractions."""
+    equivalent_gy = dose_gy if scale == "EQD2" else eqd2_gy(dose_gy, alpha_beta_gy)
+    return Exposure(equivalent_gy, 2 * equivalent_gy)
 
 
 def _dose_gy(match: re.Match[str], text: str) -> float:

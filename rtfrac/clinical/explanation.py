@@ -77,7 +77,7 @@ def _opening(study: Study, decision: Decision) -> str:
 def _alpha_beta_cause(study: Study, decision: Decision) -> str:
     """The paper's sign rule, where one limit alone decides and the advice follows it."""
     problem = study.problem
-    if decision.ground is not Ground.BETTER or study.settings.fractions or len(decision.binding) != 1:
+    if study.settings.fractions or len(decision.binding) != 1:
         return ""
     limit = problem.limits[decision.binding[0]]
     effective_gy, tumor_gy = limit.delta / limit.quadratic_per_gy, problem.tumor.alpha_beta_gy

@@ -19,7 +19,7 @@ def _schedule_text(value: Any) -> str:
     return text
 
 
-_Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+_Names = Annotated[tuple[str, ...], q.ONE_OR_MORE]
 
 
 # Building the protocol's validator would slow every run that has none.

@@ -6,7 +6,7 @@ from rtfrac.clinical.names import Anatomy, Role, plain
 from rtfrac.dosimetry.metric import D95
 from rtfrac.errors import InputError, Notice, UsageError
 from rtfrac.readers.case import PLAUSIBLE_MAXIMUM, Case, PrescriptionSource, Structure, Target
-from rtfrac.solver.schedule import MAX_FRACTION_DOSE_GY, MAX_TOTAL_DOSE_GY, Schedule
+from rtfrac.solver.schedule import Schedule, is_implausible
 
 
 class Prescription(NamedTuple):
@@ -106,7 +106,7 @@ def _inference_notice(target: Target) -> Notice:
 
 
 def _check_plausible(target: Target, schedule: Schedule) -> None:
-    if schedule.total_gy > MAX_TOTAL_DOSE_GY or schedule.highest_dose_gy > MAX_FRACTION_DOSE_GY:
+    if is_implausible(schedule):
         error = UsageError if target.source is PrescriptionSource.OPTION else InputError
         raise error(
             f"A prescription of {target.total_gy:g} Gy in {schedule.fractions} ({target.source}) is not plausible; "

@@ -1,8 +1,8 @@
 """A clinic's protocol: the tumor's parameters, bounds, aliases and limits."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from rtfrac.clinical import quantities as q
 from rtfrac.clinical.constraint import Constraint, prior_exposure
@@ -24,10 +24,6 @@ def _known_version(version: int) -> int:
     if version != FORMAT_VERSION:
         raise ValueError(f"is {version}, but this rtfrac reads version {FORMAT_VERSION}. Upgrade rtfrac.")
     return version
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 class TumorSection(q.StrictModel):
@@ -85,5 +81,5 @@ class Protocol(q.StrictModel):
     name: str | None = None
     tumor: TumorSection = Field(default_factory=TumorSection)
     schedule: ScheduleSection = Field(default_factory=ScheduleSection)
-    aliases: dict[str, Annotated[list[str], BeforeValidator(_as_list)]] = Field(default_factory=dict)
+    aliases: dict[str, Annotated[list[str], q.ONE_OR_MORE]] = Field(default_factory=dict)
     limits: list[ProtocolLimit] = Field(default_factory=list)

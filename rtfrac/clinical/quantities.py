@@ -75,3 +75,4 @@ PerDay = Annotated[int, within(1, 6)]
 DaysPerWeek = Annotated[int, within(1, 7)]
 FractionRange = Annotated[str, BeforeValidator(_range_text)]
 AnyCaseGoal = Annotated[Goal, BeforeValidator(_lower_case)]
+ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from rtfrac.clinical.constraint import Exposure
 from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.dosimetry.metric import Metric
 from rtfrac.readers.case import DeltaSource
 from rtfrac.solver import Limit, Problem, Schedule, Tissue
+from rtfrac.solver.sensitivity import Exposure
 
 NORMAL_TISSUE = "normal tissue"
 _NOTHING = Exposure()
@@ -46,12 +46,8 @@ class Row:
         return self.rule is not Rule.WATCHED
 
     @property
-    def delta_squared(self) -> float:
-        return self.tissue.quadratic_per_gy * self.tissue.alpha_beta_gy
-
-    @property
     def spread(self) -> float:
-        return self.delta_squared / self.tissue.delta**2 if self.tissue.delta**2 else 1.0
+        return self.tissue.mean_delta_squared / self.tissue.delta**2 if self.tissue.delta**2 else 1.0
 
     def ruled(self, rule: Rule) -> "Row":
         """The same quantity, watched or held, with no tolerance."""
@@ -67,15 +63,13 @@ class Row:
         """The solver's lines for this row, the one at its own α/β first. None for a watched row."""
         if not self.limited:
             return []
-        squares_gy2 = self.delta_squared * today.sum_of_squares_gy2 + self.prior.squares_gy2
-        held = Exposure(planned.bed_gy(self.tissue, today) - squares_gy2 / self.tissue.alpha_beta_gy, squares_gy2)
+        held = Exposure.of(planned, self.tissue, today, self.prior.squares_gy2)
         ceilings = {Rule.TODAY: [held], Rule.TOLERANCE: [held, self.tolerance], Rule.HARD: [self.tolerance]}[self.rule]
         ratios_gy = [self.tissue.alpha_beta_gy]
         if robust:
             # All is linear in 1/(α/β), so the ends suffice, with the kink where two ceilings change places.
             low_gy, high_gy = self.alpha_beta_interval_gy
-            apart = ceilings[0] - ceilings[-1]
-            kink_gy = -apart.squares_gy2 / apart.linear_gy if apart.linear_gy else low_gy
+            kink_gy = ceilings[0].break_even_alpha_beta_gy(ceilings[-1]) or low_gy
             ratios_gy += [low_gy, high_gy, min(max(kink_gy, low_gy), high_gy)]
         return [
             Limit(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rtfrac.clinical.constraint import Exposure, prior_exposure
+from rtfrac.clinical.constraint import prior_exposure
 from rtfrac.clinical.names import Anatomy, identify
 from rtfrac.clinical.organs import ACUTE_INTERVAL_GY, LATE_ALPHA_BETA_GY, LATE_INTERVAL_GY, Organ, is_acute, widened
 from rtfrac.clinical.protocol import ProtocolLimit
@@ -12,6 +12,7 @@ from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.errors import Notice
 from rtfrac.readers.case import DeltaSource, Structure
 from rtfrac.solver import Recovery, Regrowth, Tissue
+from rtfrac.solver.sensitivity import Exposure
 
 
 class RowMaker:

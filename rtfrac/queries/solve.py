@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError
 
 from rtfrac.clinical import quantities as q
 from rtfrac.clinical.assumptions import time_assumption
-from rtfrac.clinical.options import Options, usage_error
+from rtfrac.clinical.options import Options, flag_of, usage_error
 from rtfrac.clinical.settings import Settings
 from rtfrac.errors import Notice, UsageError
 from rtfrac.report import Model, Note, ScheduleReport
@@ -90,7 +90,7 @@ def _paper_problem(terms: PaperTerms, settings: Settings) -> Problem:
     """The paper's effect is α times a BED, and so is its γ."""
     of_organ = settings.goal is not Goal.MIN_DOSE or terms.alpha_oar or terms.beta_oar
     needed = ["alpha_t", "beta_t", *(["alpha_oar", "beta_oar", "delta"] if of_organ else []), "gamma"]
-    if missing := [f"--{name.replace('_', '-')}" for name in needed if getattr(terms, name) is None]:
+    if missing := [flag_of(name) for name in needed if getattr(terms, name) is None]:
         raise UsageError(f"The paper's form also needs {', '.join(missing)}.")
     given, curative = terms.model_dump(), settings.goal is Goal.CURATIVE
     limits = []

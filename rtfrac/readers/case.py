@@ -92,7 +92,6 @@ class Case(NamedTuple):
     label: str
     patient_name: str
     patient_id: str
-    is_ion_plan: bool
     course: Course
     stated: Target | None  # the prescription, where the plan or the user states one
     other_targets: tuple[Target, ...]

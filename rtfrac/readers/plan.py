@@ -35,6 +35,11 @@ class FractionGroup(NamedTuple):
         doses_gy = list(self.doses_gy.values())
         return None if None in doses_gy else sum(filter(None, doses_gy)) or None
 
+    @property
+    def beam_sum_gy(self) -> float:
+        """Over all its fractions; 0 where that is unknown."""
+        return (self.dose_gy or 0.0) * (self.fractions or 0)
+
     def size_beside(self, other: "FractionGroup") -> float | None:
         """How many times the other's fraction this one is, when it is the same beams in proportion."""
         if not self.metersets or self.metersets.keys() != other.metersets.keys():

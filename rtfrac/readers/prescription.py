@@ -13,7 +13,7 @@ from rtfrac.readers.plan import FractionGroup, Phase
 from rtfrac.readers.values import amount, integer, numbers, term, text
 
 _SAME_DOSE = 1e-3
-_AGREES_WITH_BEAMS = 0.01
+AGREES_WITH_BEAMS = 0.01
 
 
 class _Candidate(NamedTuple):
@@ -79,17 +79,15 @@ def _stated(plan: Dataset, phase: Phase, wanted: str | None) -> tuple[Target | N
 def _usable(candidates: list[_Candidate], plan: Dataset, phase: Phase) -> list[_Candidate]:
     """Beside other phases, a reference must be shown not to be the total of them all."""
     own_gy, shared = phase.course.beam_sum_gy or 0.0, references_of(plan, phase.others)
-    all_gy = own_gy + sum((group.dose_gy or 0) * (group.fractions or 0) for group in phase.others)
+    all_gy = own_gy + sum(group.beam_sum_gy for group in phase.others)
 
     def is_usable(candidate: _Candidate) -> bool:
         target = candidate.target
-        if candidate.is_share or math.isclose(target.total_gy, own_gy, rel_tol=_AGREES_WITH_BEAMS):
+        if candidate.is_share or math.isclose(target.total_gy, own_gy, rel_tol=AGREES_WITH_BEAMS):
             return True
         if not phase.others:
             return target.source is not PrescriptionSource.POINT_REFERENCE
-        is_total = target.reference_number in shared or math.isclose(
-            target.total_gy, all_gy, rel_tol=_AGREES_WITH_BEAMS
-        )
+        is_total = target.reference_number in shared or math.isclose(target.total_gy, all_gy, rel_tol=AGREES_WITH_BEAMS)
         return target.source is PrescriptionSource.GROUP_REFERENCE and not is_total
 
     return list(filter(is_usable, candidates))

@@ -30,7 +30,6 @@ def read_case(files: Files, choices: Choices) -> Case:
             label=label_of(plan),
             patient_name=text(plan, "PatientName"),
             patient_id=text(plan, "PatientID"),
-            is_ion_plan=is_ion_plan,
             course=phase.course,
             stated=stated,
             other_targets=tuple(other_targets),

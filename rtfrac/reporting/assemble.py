@@ -21,7 +21,7 @@ from rtfrac.report import (
 from rtfrac.reporting.organ import organ_fields
 from rtfrac.reporting.plots import plots
 from rtfrac.reporting.record import record_fields
-from rtfrac.reporting.uncertainty import gain_at, robustness, uncertainty
+from rtfrac.reporting.uncertainty import gains_at, robustness, uncertainty
 from rtfrac.solver import Limit, Schedule
 
 _ALTERNATIVE_LABELS = {
@@ -42,7 +42,7 @@ def assemble(files: Files, study: Study, decision: Decision) -> Report:
         current=_schedule(study.planned),
         optimum=_schedule(decision.optimum) if decision.optimum else None,
         proposal=_schedule(decision.proposal),
-        gain=gain_at(study, decision, study.settings.alpha_beta_gy),
+        gain=gains_at(study, decision, [study.settings.alpha_beta_gy])[0],
         course=_course(study, decision) if study.under_way else None,
         alternatives=[
             Alternative.of(outcome.problem, outcome.schedule, kind=kind, label=_ALTERNATIVE_LABELS[kind])

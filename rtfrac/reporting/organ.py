@@ -13,7 +13,7 @@ def organ_fields(row: Row, limits: list[Limit], study: Study) -> dict[str, Any]:
         "metric": str(row.metric),
         "alpha_beta_gy": row.tissue.alpha_beta_gy,
         "delta": row.tissue.delta,
-        "delta_squared": row.delta_squared,
+        "delta_squared": row.tissue.mean_delta_squared,
         "source": row.source.value,
         "volume_cc": row.histogram.volume_cc if row.histogram else None,
         "outside_share": row.histogram.outside_share if row.histogram else 0.0,

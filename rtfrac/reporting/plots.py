@@ -9,7 +9,7 @@ from rtfrac.clinical.row import Row
 from rtfrac.clinical.study import Outcome, Study
 from rtfrac.dosimetry.grid import Array
 from rtfrac.report import Curve, Dvh, Plots
-from rtfrac.reporting.uncertainty import gain_at
+from rtfrac.reporting.uncertainty import gains_at
 from rtfrac.solver import Goal, Problem
 from rtfrac.solver.frontier import Frontier
 from rtfrac.solver.lq import eqd2_gy
@@ -36,9 +36,7 @@ def plots(study: Study, decision: Decision) -> Plots:
         current_gy=sign * study.resumed.cost,
         proposed_gy=sign * decision.proposal.cost,
         ceilings=[_curve(limit.name, replace(problem, limits=[limit]), sign) for limit in binding],
-        gains=[
-            gain_at(study, decision, ratio_gy) for ratio_gy in np.geomspace(low_gy / 1.5, high_gy * 1.5, 25).tolist()
-        ],
+        gains=gains_at(study, decision, np.geomspace(low_gy / 1.5, high_gy * 1.5, 25).tolist()),
         dvhs=[_dvh(row, study, decision.proposal) for row in reversed(structures.values())],
     )
 

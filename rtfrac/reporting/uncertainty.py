@@ -1,5 +1,6 @@
 """How far the advice depends on α/β."""
 
+from collections.abc import Iterable
 from functools import partial
 
 from rtfrac.clinical.decision import Decision, Ground, overtaken_at, without_robustness
@@ -7,30 +8,34 @@ from rtfrac.clinical.explanation import percent
 from rtfrac.clinical.study import Study
 from rtfrac.report import Gain, Robustness, ScheduleReport, Uncertainty
 from rtfrac.solver import Goal
-from rtfrac.solver.sensitivity import SEARCH_ENDS_GY, TumorEffect, nearest_flip_gy
+from rtfrac.solver.sensitivity import SEARCH_ENDS_GY, Exposure, nearest_flip_gy
 
 _PROSTATE_GY, _BREAST_GY = 1.5, 3.0
 
 
-def gain_at(study: Study, decision: Decision, alpha_beta_gy: float) -> Gain:
-    new_gy, old_gy = (effect.bed_gy(alpha_beta_gy) for effect in _effects(study, decision))
-    return Gain(alpha_beta_gy=alpha_beta_gy, gain_gy=new_gy - old_gy, gain_percent=percent(new_gy, old_gy))
+def gains_at(study: Study, decision: Decision, ratios_gy: Iterable[float]) -> list[Gain]:
+    proposal, today = _effects(study, decision)
+    beds_gy = ((ratio_gy, proposal.bed_gy(ratio_gy), today.bed_gy(ratio_gy)) for ratio_gy in ratios_gy)
+    return [
+        Gain(alpha_beta_gy=ratio_gy, gain_gy=new - old, gain_percent=percent(new, old))
+        for ratio_gy, new, old in beds_gy
+    ]
 
 
 def uncertainty(study: Study, decision: Decision) -> Uncertainty:
     settings, keeps = study.settings, decision.ground.keeps
-    low, high = (gain_at(study, decision, end_gy) for end_gy in settings.alpha_beta_interval_gy)
+    assumed, low, high = gains_at(study, decision, [settings.alpha_beta_gy, *settings.alpha_beta_interval_gy])
     proposal, today = _effects(study, decision)
     flip_gy = proposal.break_even_alpha_beta_gy(today)
     if decision.ground is Ground.NOTHING_BETTER:
         flip_gy = nearest_flip_gy(settings.alpha_beta_gy, partial(overtaken_at, study))
-    gain_gy, spread_gy = (gain_at(study, decision, settings.alpha_beta_gy).gain_gy, abs(high.gain_gy - low.gain_gy))
+    gain_gy, spread_gy = assumed.gain_gy, abs(high.gain_gy - low.gain_gy)
     below_spread = not keeps and settings.goal is Goal.CURATIVE and abs(gain_gy) < spread_gy
     summary = _keep_summary(study, decision, flip_gy) if keeps else _change_summary(flip_gy, low, high)
     if below_spread:
         summary += f" The {'gain' if gain_gy >= 0 else 'loss'} is smaller than that spread."
     guessed = "alpha_beta_gy" not in settings.origins and not keeps
-    others = [gain_at(study, decision, ratio_gy) for ratio_gy in (_PROSTATE_GY, _BREAST_GY)] if guessed else []
+    others = gains_at(study, decision, [_PROSTATE_GY, _BREAST_GY]) if guessed else []
     return Uncertainty(
         flip_alpha_beta_gy=flip_gy,
         ends=(low, high),
@@ -59,8 +64,11 @@ def robustness(study: Study, decision: Decision) -> Robustness | None:
     )
 
 
-def _effects(study: Study, decision: Decision) -> list[TumorEffect]:
-    return [TumorEffect.of(outcome.problem, outcome.schedule) for outcome in (decision.proposal, study.resumed)]
+def _effects(study: Study, decision: Decision) -> list[Exposure]:
+    return [
+        Exposure.of(outcome.problem, outcome.problem.tumor, outcome.schedule)
+        for outcome in (decision.proposal, study.resumed)
+    ]
 
 
 def _default_summary(assumed_gy: float, others: list[Gain]) -> str:

@@ -76,9 +76,13 @@ class Tissue:
                 raise UsageError("The mean of δ² must be 0 where δ is 0.")
 
     @property
+    def mean_delta_squared(self) -> float:
+        return self.delta**2 if self.delta_squared is None else self.delta_squared
+
+    @property
     def quadratic_per_gy(self) -> float:
         """The coefficient of Σd² in the BED."""
-        return (self.delta**2 if self.delta_squared is None else self.delta_squared) / self.alpha_beta_gy
+        return self.mean_delta_squared / self.alpha_beta_gy
 
     def fraction_bed_gy(self, dose_gy: float) -> float:
         """The paper's φ(d), divided by α."""

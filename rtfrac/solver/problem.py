@@ -84,6 +84,10 @@ class Problem:
     def days(self, fractions: NDArray[np.int64] | int) -> NDArray[np.int64]:
         return self.calendar.days(fractions, self.delivered.fractions)
 
+    def own_days(self, fractions: NDArray[np.int64] | int) -> NDArray[np.int64]:
+        """From the first of the fractions still to come to the last."""
+        return np.asarray(np.maximum(self.days(fractions) - self.days(1), 0))
+
     def base_bed_gy(self, tissue: Tissue, fractions: NDArray[np.int64] | int) -> Floats:
         """The part of a BED that the doses still to come do not change: what was delivered, less regrowth."""
         delivered_gy = _gross_bed_gy(tissue, self.delivered)
@@ -92,8 +96,7 @@ class Problem:
         net_gy = delivered_gy - tissue.regrowth.loss_gy(self.days(fractions))
         if isinstance(tissue.regrowth, Recovery):
             # The remaining fractions do at least the harm that they would do as a course of their own.
-            alone_days = np.maximum(self.days(fractions) - self.days(1), 0)
-            net_gy = np.maximum(net_gy, -tissue.regrowth.loss_gy(alone_days))
+            net_gy = np.maximum(net_gy, -tissue.regrowth.loss_gy(self.own_days(fractions)))
         return tissue.prior_bed_gy + net_gy
 
     def bed_gy(self, tissue: Tissue, schedule: Schedule) -> float:

@@ -48,7 +48,7 @@ class Schedule:
     def parse(cls, text: str) -> Self:
         """Read `20x3`, `6x6+1x4.5` or `60/20`."""
         schedule = cls.of(_parse_level(part.strip().lower(), text) for part in text.split("+"))
-        if schedule.highest_dose_gy > MAX_FRACTION_DOSE_GY or schedule.total_gy > MAX_TOTAL_DOSE_GY:
+        if is_implausible(schedule):
             raise UsageError(
                 f"The schedule '{text}' comes to {schedule.total_gy:g} Gy, which is not plausible. "
                 "Give doses in Gy, not cGy, as in 20x3 or 60/20."
@@ -94,6 +94,10 @@ class Schedule:
 
     def __str__(self) -> str:
         return describe_levels(self.levels)
+
+
+def is_implausible(schedule: Schedule) -> bool:
+    return schedule.highest_dose_gy > MAX_FRACTION_DOSE_GY or schedule.total_gy > MAX_TOTAL_DOSE_GY
 
 
 def describe_levels(levels: Iterable[tuple[int, float]], decimals: int = 4) -> str:

@@ -1,9 +1,10 @@
-"""How a comparison of schedules depends on the tumor's α/β."""
+"""How a comparison of schedules depends on α/β."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
+from rtfrac.solver.lq import Tissue
 from rtfrac.solver.problem import Problem
 from rtfrac.solver.schedule import Schedule
 
@@ -11,21 +12,22 @@ SEARCH_ENDS_GY = (0.5, 50.0)
 _PRECISION = 1e-7
 
 
-class TumorEffect(NamedTuple):
-    """A whole course's tumor BED as a function of α/β, with the regrowth rate held as it is."""
+class Exposure(NamedTuple):
+    """A BED as a function of the tissue's α/β, with any regrowth rate held as it is."""
 
-    linear_gy: float
-    squares_gy2: float
+    linear_gy: float = 0.0
+    squares_gy2: float = 0.0
 
     @classmethod
-    def of(cls, problem: Problem, schedule: Schedule) -> Self:
-        squares_gy2 = (problem.delivered + schedule).sum_of_squares_gy2
-        return cls(problem.bed_gy(problem.tumor, schedule) - squares_gy2 / problem.tumor.alpha_beta_gy, squares_gy2)
+    def of(cls, problem: Problem, tissue: Tissue, schedule: Schedule, prior_squares_gy2: float = 0.0) -> Self:
+        """The whole course's. `prior_squares_gy2` belongs to the tissue's earlier course."""
+        squares_gy2 = tissue.mean_delta_squared * (problem.delivered + schedule).sum_of_squares_gy2 + prior_squares_gy2
+        return cls(problem.bed_gy(tissue, schedule) - squares_gy2 / tissue.alpha_beta_gy, squares_gy2)
 
     def bed_gy(self, alpha_beta_gy: float) -> float:
         return self.linear_gy + self.squares_gy2 / alpha_beta_gy
 
-    def break_even_alpha_beta_gy(self, other: "TumorEffect") -> float | None:
+    def break_even_alpha_beta_gy(self, other: "Exposure") -> float | None:
         """None when one of the two gives more at every α/β."""
         linear_gy, squares_gy2 = self.linear_gy - other.linear_gy, self.squares_gy2 - other.squares_gy2
         return -squares_gy2 / linear_gy if abs(linear_gy) > 1e-9 and linear_gy * squares_gy2 < 0 else None

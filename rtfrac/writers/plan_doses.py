@@ -8,6 +8,7 @@ from pydicom import Dataset
 
 from rtfrac.readers.dose_references import dose_references, pointers, references_of
 from rtfrac.readers.plan import FractionGroup, read_groups
+from rtfrac.readers.prescription import AGREES_WITH_BEAMS
 from rtfrac.readers.values import integer, items, number, term
 from rtfrac.report import DoseGroup, PrescriptionReport
 from rtfrac.writers.dicom_values import decimal, drop, new_item, scale
@@ -91,7 +92,7 @@ def _rewrite_references(plan: Dataset, ours: list[FractionGroup], others: list[F
 
 
 def _is_prescription_of(total_gy: float, groups: list[FractionGroup]) -> bool:
-    return any(math.isclose(total_gy, (group.dose_gy or 0) * (group.fractions or 0), rel_tol=0.01) for group in groups)
+    return any(math.isclose(total_gy, group.beam_sum_gy, rel_tol=AGREES_WITH_BEAMS) for group in groups)
 
 
 def _write_target(plan: Dataset, prescription: PrescriptionReport, others: list[FractionGroup], total_gy: float) -> int:

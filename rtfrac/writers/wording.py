@@ -1,4 +1,4 @@
-"""Labels and rows that the terminal, the page and the Structured Report share."""
+"""Labels and rows that the terminal and the page share."""
 
 from rtfrac.report import OrganReport, Record, Report, ScheduleReport
 

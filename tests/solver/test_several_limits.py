@@ -6,7 +6,7 @@ from pytest import approx
 
 from rtfrac.errors import InfeasibleError, UsageError
 from rtfrac.solver import Calendar, Goal, Limit, Problem, Schedule, Tissue, solve, solve_rounded
-from rtfrac.solver.sensitivity import TumorEffect, nearest_flip_gy
+from rtfrac.solver.sensitivity import Exposure, nearest_flip_gy
 
 
 def problem(alpha_beta, *limits, **more):
@@ -104,10 +104,10 @@ def test_other_calendars():
 def test_advice_flips_at_the_organs_effective_alpha_beta():
     today = Schedule.parse("10x2")
     held = problem(10, (0.5, 3, 10 + 10 / 3), max_fractions=10)
-    effect = TumorEffect.of(held, today)
+    effect = Exposure.of(held, held.tumor, today)
     assert nearest_flip_gy(10, lambda ratio: not 6 < ratio < 30) == approx(6)
     longer = solve(replace(held, max_fractions=15)).schedule
-    assert TumorEffect.of(held, longer).break_even_alpha_beta_gy(effect) == approx(6)
+    assert Exposure.of(held, held.tumor, longer).break_even_alpha_beta_gy(effect) == approx(6)
 
 
 @pytest.mark.parametrize(

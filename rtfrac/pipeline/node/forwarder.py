@@ -1,6 +1,5 @@
 """Results on their way to another node. They wait on disk until it has accepted them."""
 
-import hashlib
 import logging
 import time
 from pathlib import Path
@@ -9,9 +8,9 @@ from pydicom import dcmread, uid
 from pynetdicom import AE
 from pynetdicom.status import STATUS_SUCCESS, STATUS_WARNING, code_to_category
 
+from rtfrac.pipeline.node import spool
 from rtfrac.pipeline.node.config import Destination, NodeConfig
 from rtfrac.readers.dicom_file import interpreting
-from rtfrac.writers.durable import replace_file
 
 LOG = logging.getLogger("rtfrac.node")
 
@@ -26,11 +25,10 @@ class Forwarder:
         self._retries: dict[Path, tuple[float, float]] = {}  # when next, and the pause that led there
 
     def enqueue(self, path: Path) -> None:
-        data = path.read_bytes()
-        replace_file(self._folder / f"{hashlib.sha256(data).hexdigest()}.dcm", data)
+        spool.put(self._folder, path.read_bytes())
 
     def send_due(self) -> None:
-        for path in sorted(self._folder.glob("*.dcm"), key=lambda path: path.stat().st_mtime_ns):
+        for path in spool.oldest_first(self._folder):
             due, pause = self._retries.get(path, (0.0, 0.5))
             if time.monotonic() < due:
                 continue

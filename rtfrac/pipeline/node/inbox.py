@@ -1,18 +1,18 @@
 """Received objects on disk, and the plans among them that wait for a run."""
 
-import hashlib
 import threading
 import time
 from pathlib import Path
 
 from rtfrac.errors import InputError
+from rtfrac.pipeline.node import spool
 from rtfrac.readers.dicom_file import Kind, load
 from rtfrac.readers.folder import Header, Index, read_header
-from rtfrac.writers.durable import replace_file, writing
+from rtfrac.writers.durable import writing
 
 
 class Inbox:
-    """Files are named by their hash, so no path holds a sender's text. Of two with one UID, the later counts."""
+    """Of two objects with one UID, the later counts."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -21,7 +21,7 @@ class Inbox:
         self._last_arrival: dict[str, float] = {}  # by the UID of a waiting plan
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-        for path in sorted(folder.glob("*.dcm"), key=lambda path: path.stat().st_mtime_ns):
+        for path in spool.oldest_first(folder):
             try:
                 self._admit(path)
             except InputError:
@@ -29,8 +29,7 @@ class Inbox:
 
     def store(self, data: bytes) -> Header:
         """Returns once the object is on disk. Raises InputError for one that cannot be read, which is not kept."""
-        path = self._folder / f"{hashlib.sha256(data).hexdigest()}.dcm"
-        replace_file(path, data)
+        path = spool.put(self._folder, data)
         try:
             return self._admit(path, check_whole=True)
         except InputError:
