@@ -11,6 +11,7 @@ from rtfrac.advice.limits.limit_set import Judgement
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.protocols.protocol import Regimen
+from rtfrac.solver import Goal
 from rtfrac.solver.lq import LIMIT_TOLERANCE
 
 
@@ -52,14 +53,16 @@ def regimen_options(review: PlanReview) -> list[RegimenOption]:
 
 
 def _try_each(review: PlanReview) -> Iterator[RegimenOption]:
-    current_fails = failed_condition(review, review.planned) is not None
+    must_be_mended = bool(review.limits.broken_by(review.planned) or failed_condition(review, review.planned))
     for regimen in review.approach.regimens:
         timed = review.whole_course_at(review.settings.pace_of(regimen), regimen.course)
-        unmet, set_aside = obstacle(checks_of(review, timed, regimen)), _set_aside(review, timed)
-        if current_fails and review.approach.stereotactic and not review.settings.fractions:
-            is_shorter = regimen.fractions < review.planned.schedule.fractions
-            set_aside = set_aside or (SetAside.SHORTER if is_shorter else None)
+        unmet, set_aside = obstacle(checks_of(review, timed, regimen)), _set_aside(review, timed, must_be_mended)
         yield RegimenOption(regimen, timed, review.limits.most_broken(timed), unmet, set_aside)
+
+
+def chooses_afresh(review: PlanReview) -> bool:
+    """Tell whether the user asked for the best of all eligible regimens, whatever the current plan is."""
+    return review.approach.regimens_only or review.problem.goal is Goal.SHORTEST
 
 
 def governing_regimen(review: PlanReview, timed: TimedSchedule, share: float = 1.0) -> Regimen | None:
@@ -94,7 +97,7 @@ def failed_condition(review: PlanReview, timed: TimedSchedule) -> Check | None:
     return next((check for check in checks_of(review, timed) if check.is_met is False), None)
 
 
-def _set_aside(review: PlanReview, timed: TimedSchedule) -> SetAside | None:
+def _set_aside(review: PlanReview, timed: TimedSchedule, must_be_mended: bool) -> SetAside | None:
     settings, problem, schedule = review.settings, review.problem, timed.schedule
     is_faster = timed.pace.per_day > settings.pace.per_day or timed.pace.days_per_week > settings.pace.days_per_week
     if is_faster and schedule.fractions > 1:
@@ -107,13 +110,19 @@ def _set_aside(review: PlanReview, timed: TimedSchedule) -> SetAside | None:
     if too_small or too_large or not is_asked_for:
         return SetAside.OUT_OF_BOUNDS
 
-    if not review.approach.optimises:
-        return None if review.may_shorten_to(timed) else SetAside.SHORTER
+    if settings.fractions:
+        return None
+    if review.approach.stereotactic and schedule.fractions < review.planned.schedule.fractions:
+        # The limits are least sure in the fewest fractions, and least of all on top of an earlier course.
+        may_mend = chooses_afresh(review) and not review.history.earlier_courses
+        is_unjudged = not review.approach.optimises and review.limits.hottest_unjudged(timed) is not None
+        return SetAside.SHORTER if is_unjudged or (must_be_mended and not may_mend) else None
     # A short course was usually chosen for a reason that the plan does not show, such as frailty or surgery to come.
-    is_capped = settings.no_longer_than_today and not settings.fractions
-    if is_capped and timed.days > review.planned.days and not review.limits.broken_by(review.planned):
-        return SetAside.LONGER
-    return None
+    # A day's rest between large fractions does not count, since the model's own schedule would get it too.
+    only_rests = timed.pace.days_per_week in (3, 3.5) and timed.treatment_days <= review.planned.treatment_days
+    is_longer = timed.days > review.planned.days and not only_rests
+    is_capped = settings.no_longer_than_today and not review.approach.has_conditions
+    return SetAside.LONGER if is_capped and is_longer and not must_be_mended else None
 
 
 def regimen_of(review: PlanReview, timed: TimedSchedule) -> Regimen | None:

@@ -49,5 +49,10 @@ class TimedSchedule(NamedTuple):
         return int(self.problem.days(self.schedule.fractions))
 
     @property
+    def treatment_days(self) -> int:
+        """The days on which the patient attends for these fractions."""
+        return math.ceil(self.schedule.fractions / self.pace.per_day)
+
+    @property
     def pace(self) -> Pace:
         return Pace(self.problem.calendar.per_day, self.problem.calendar.days_per_week)

@@ -231,18 +231,51 @@ def test_a_verdict_on_a_tolerance_does_not_depend_on_the_schedule_that_the_plan_
     assert shares[0] == approx(shares[1], rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", [*range(40), 198])
+def assert_kept_once_taken(organ, delta, schedule, **options):
+    first = plan_with(organ, delta, *schedule).suggest(**options)
+    pace = {"planned_per_day": first.proposal.per_day, "planned_days_per_week": first.proposal.days_per_week}
+    again = plan_with(organ, delta, *levels(first.proposal)[0]).suggest(**options | pace)
+    assert again.verdict == "keep", (first.headline, again.headline)
+
+
+@pytest.mark.parametrize("seed", range(80))
 def test_advice_once_taken_is_followed_by_keep(seed):
     chance, site, organ, delta = random_patient(seed)
-    options = {
-        "site": site,
-        "goal": chance.choice(["curative", "shortest"]),
-        "regimens": chance.choice(["prefer", "prefer", "only", "ignore"]),
-    }
-    first = plan_with(organ, delta, *chance.choice(SCHEDULES[site])).suggest(**options)
-    taken = plan_with(organ, delta, *levels(first.proposal)[0])
-    again = taken.suggest(planned_days_per_week=first.proposal.days_per_week, **options)
-    assert again.verdict == "keep", (first.headline, again.headline)
+    fractions, dose_gy = chance.choice(SCHEDULES[site])
+    if seed % 2:  # a plan that is no regimen
+        other = fractions + chance.randint(-1, 1) * chance.randint(0, 1 + fractions // 6)
+        fractions, dose_gy = other, round(dose_gy * (fractions / other) ** 0.7 * chance.uniform(0.85, 1.25), 2)
+    goal = chance.choice(["curative", "curative", "shortest", "min-dose", "palliative"])
+    regimens = chance.choice(["prefer", "prefer", "only", "ignore"])
+    assert_kept_once_taken(organ, delta, (fractions, dose_gy), site=site, goal=goal, regimens=regimens)
+
+
+@pytest.mark.parametrize(
+    ("site", "organ", "delta", "schedule", "options"),
+    [
+        ("head-neck", "SpinalCord", 0.1, (34, 1.93), {}),  # a stronger regimen raises the stand-ins
+        ("prostate", "Bladder", 0.85, (5, 7.25), {}),  # a conventional course mends a stereotactic one
+        ("prostate", "Rectum", 0.48, (7, 7.9), {}),  # and could then take fewer fractions
+        ("lung", "SpinalCord", 0.46, (8, 9.25), {"goal": "shortest"}),
+        ("prostate", "Bladder", 0.24, (7, 5.19), {"goal": "shortest"}),  # days of rest make the proposal longer
+        ("prostate", "Femur_Head_L", 0.12, (20, 3.81), {"goal": "shortest"}),  # the proposal is just over 6 Gy
+        ("prostate", "Bladder", 0.2, (6, 5.5), {"regimens": "only"}),
+    ],
+)
+def test_no_advice_is_a_step_towards_other_advice(site, organ, delta, schedule, options):
+    assert_kept_once_taken(organ, delta, schedule, site=site, **options)
+
+
+def test_a_regimen_with_fewer_fractions_mends_a_plan_only_when_asked():
+    # 48% of 7 × 7.9 Gy is far over PACE-B's 18.1 Gy in 5 to half the rectum, and 48% of 36.25 Gy is within it.
+    case = plan_with("Rectum", 0.48, 7, 7.9)
+    report = case.suggest(site="prostate")
+    assert report.verdict == "keep"
+    assert "breaks the limit on Rectum" in report.headline
+    assert "no regimen mends it" not in report.headline
+    assert "--fractions 5 proposes it" in report.reason
+    for asked in ({"fractions": 5}, {"regimens": "only"}, {"goal": "shortest"}):
+        assert case.suggest(site="prostate", **asked).regimen == "PACE-B"
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -260,8 +293,8 @@ def test_under_one_model_an_added_limit_or_earlier_course_never_raises_the_optim
 
 @pytest.mark.parametrize(("fractions", "regimen"), [(None, "RTOG 0415"), (20, "CHHiP")])
 def test_a_prostate_that_cannot_take_few_fractions_is_offered_the_longer_regimens(fractions, regimen):
-    # 40% of 7 × 6.1 Gy is over PACE-B's 14.5 Gy in 5 to the femoral head. By BED, 28 × 2.5 Gy is the best of the rest.
-    case = plan_with("Femur_Head_L", 0.4, 7, 6.1)
+    # 42% of 36.25 Gy is over PACE-B's 14.5 Gy in 5 to the femoral head. By BED, 28 × 2.5 Gy is the best of the rest.
+    case = plan_with("Femur_Head_L", 0.42, 7, 6.1)
     options = {"site": "prostate", "planned_days_per_week": 3, "fractions": fractions}
     assert case.suggest(days_per_week=5, **options).regimen == regimen
     slow = case.suggest(**options)

@@ -1,6 +1,6 @@
 """Choosing from a list of established regimens: the best that this plan can take."""
 
-from rtfrac.advice.approach import Chooser, TumorModel
+from rtfrac.advice.approach import Chooser, TumorModel, is_stereotactic
 from rtfrac.advice.choosing import by_equal_bed, by_solver
 from rtfrac.advice.choosing.decision import (
     ROUNDING_ERROR,
@@ -12,12 +12,19 @@ from rtfrac.advice.choosing.decision import (
     relative_gain,
 )
 from rtfrac.advice.conditions import Check, obstacle
-from rtfrac.advice.regimens import RegimenOption, SetAside, checks_of, failed_condition, regimen_of, regimen_options
+from rtfrac.advice.regimens import (
+    RegimenOption,
+    SetAside,
+    checks_of,
+    chooses_afresh,
+    failed_condition,
+    regimen_of,
+    regimen_options,
+)
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.errors import InfeasibleError
 from rtfrac.solver import Goal
-from rtfrac.solver.rounding import Rounder
 
 # By how much the model's own schedule must beat a regimen, unless a site or --least-gain says otherwise.
 _USUAL_LEAST_GAIN_PERCENT = 2.0
@@ -34,8 +41,24 @@ def choose(review: PlanReview) -> Decision:
 
 def best_regimen(review: PlanReview) -> RegimenOption | None:
     """Return the best regimen for the goal, of those that this plan can take and that may be proposed."""
+    return None if withheld_regimen(review) else _best_of(review, set_aside=[None])
+
+
+def withheld_regimen(review: PlanReview) -> RegimenOption | None:
+    """Return the regimen that would best mend a stereotactic plan, if only its fewer fractions stand in the way.
+
+    No conventional course is proposed in its place, since that course would at once be advised to change to it.
+    """
+    allowed, best = _best_of(review, set_aside=[None]), _best_of(review, set_aside=[None, SetAside.SHORTER])
+    if best is None or best is allowed or _may_keep(review):
+        return None
+    return None if allowed and is_stereotactic(allowed.timed.schedule, review.settings.listed_regimens) else best
+
+
+def _best_of(review: PlanReview, set_aside: list[SetAside | None]) -> RegimenOption | None:
+    """Pick the best eligible regimen, of those that are set aside for one of these reasons or, with None, for none."""
     offered = regimen_options(review) if review.approach.offers_regimens else []
-    allowed = [one for one in offered if one.eligible and not one.set_aside]
+    allowed = [one for one in offered if one.eligible and one.set_aside in set_aside]
     if suited := [one for one in allowed if _suits(review, one.timed)]:
         return min(suited, key=lambda one: _rank(one.timed))
     if review.approach.optimises or review.settings.options.tumor_bed_gy is not None or _may_keep(review):
@@ -58,9 +81,12 @@ def margin_percent(review: PlanReview) -> float:
 
 def _suits(review: PlanReview, timed: TimedSchedule) -> bool:
     """Tell whether a regimen that is within the limits also does what the goal asks."""
-    approach, settings = review.approach, review.settings
+    approach, settings, current = review.approach, review.settings, review.resumed
     # Trials have compared the regimens with each other, so the shortest needs no more than the user's own floor.
-    trusts_the_trials = settings.goal is Goal.SHORTEST and (approach.regimens_only or not approach.optimises)
+    # A plan that the model could have proposed keeps its tumor BED, as it did then.
+    is_in_range = settings.origins.get("d_max_gy") == "site" and current.schedule.highest_dose_gy <= settings.d_max_gy
+    is_the_models = approach.optimises or (is_in_range and regimen_of(review, current) is None)
+    trusts_the_trials = settings.goal is Goal.SHORTEST and (approach.regimens_only or not is_the_models)
     return (trusts_the_trials and settings.options.tumor_bed_gy is None) or is_acceptable(review, timed)
 
 
@@ -89,7 +115,7 @@ def _unless_the_model_does_better(review: PlanReview, best: RegimenOption | None
 
     if model.ground is Ground.DEPENDS_ON_THE_TUMOR:
         return model
-    if not model.ground.keeps and _beats(review, model.proposal, best) and not _only_ratchets(review, best):
+    if not model.ground.keeps and _beats(review, model.proposal, best) and not _has_arrived(review, best):
         return model
     is_a_guess = review.approach.tumor_model is TumorModel.GUESS
     if not may_keep(review) or (_is_worth_a_change(review, best) and not is_a_guess):
@@ -104,17 +130,15 @@ def _beats(review: PlanReview, timed: TimedSchedule, best: RegimenOption) -> boo
     return gain > ROUNDING_ERROR and 100 * gain >= margin_percent(review)
 
 
-def _only_ratchets(review: PlanReview, best: RegimenOption) -> bool:
-    """Tell whether the model beats the current regimen only because that regimen raised the stand-ins' limits.
+def _has_arrived(review: PlanReview, best: RegimenOption) -> bool:
+    """Tell whether the plan is already on the best regimen, and so is not to be replaced by the model's schedule.
 
-    A plan on a longer regimen would be advised to change to this one. It must then be kept, not changed again.
+    The stand-ins are held at the current plan's BED. A plan that took the advice to change to a stronger regimen would
+    so give the model more room, and be advised to change again. The first regimen of a list is the conventional one,
+    from which the advice starts, so the model may still improve on that.
     """
-    if best.regimen is not regimen_of(review, review.resumed) or not may_keep(review):
-        return False
-    longer = [option.timed for option in regimen_options(review) if option.timed.days >= best.timed.days]
-    limits = review.limits.with_stand_ins_held_at(min(longer, key=lambda timed: timed.bed_gy(review.late_tissue)))
-    schedule = Rounder(limits.applied_to(review.problem), review.settings.dose_step_gy).best()
-    return schedule is None or not _beats(review, TimedSchedule(review.problem, schedule), best)
+    is_conventional = best.regimen is review.approach.regimens[0]
+    return best.regimen is regimen_of(review, review.resumed) and may_keep(review) and not is_conventional
 
 
 def _unless_it_fails(review: PlanReview) -> Decision:
@@ -161,7 +185,7 @@ def deciding_condition(review: PlanReview, decision: Decision) -> tuple[Check, T
         return None
     if failed := failed_condition(review, review.resumed):
         return failed, review.resumed
-    seeks_the_best = approach.regimens_only or review.problem.goal is Goal.SHORTEST or not may_keep(review)
+    seeks_the_best = chooses_afresh(review) or not may_keep(review)
     advised = _rank(decision.proposal)
     better = [
         (option.unmet, option.timed)

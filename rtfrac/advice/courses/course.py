@@ -219,6 +219,11 @@ class FixedCourse:
         return sum(self.phases, Schedule())
 
     @property
+    def takes_turns(self) -> bool:
+        """Tell whether it is a fraction group of the current plan whose pattern is interleaved with another's."""
+        return self.of_this_plan and self.case is not None and bool(self.case.course.interleaved)
+
+    @property
     def treatment_days(self) -> int:
         return math.ceil(self.schedule.fractions / self.pace.per_day)
 

@@ -4,6 +4,7 @@ Most plans stand alone. Their History is empty, answers every question all the s
 that add doses.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, partial
@@ -13,7 +14,7 @@ from rtfrac.advice.prescription import Prescription
 from rtfrac.dosimetry.metric import Metric
 from rtfrac.errors import InputError, Notice
 from rtfrac.protocols.names import Anatomy
-from rtfrac.readers.case import Case, Structure
+from rtfrac.readers.case import Case, Pace, Structure
 from rtfrac.settings.in_force import Settings
 from rtfrac.settings.options import Options
 from rtfrac.solver import Schedule, Tissue
@@ -140,12 +141,19 @@ class History(NamedTuple):
             other_phases_bed_gy=self.at_target.bed_gy(alpha_beta_gy),
         )
 
+    def _other_phase_days(self, planned: Schedule, pace: Pace) -> int:
+        """Count the treatment days that the other phases add. Groups that take turns may share a day."""
+        in_turn = [course for course in self.separate_phases if course.takes_turns]
+        together = planned.fractions + sum(course.schedule.fractions for course in in_turn)
+        added = math.ceil(together / pace.per_day) - math.ceil(planned.fractions / pace.per_day)
+        return added + sum(course.treatment_days for course in self.separate_phases if not course.takes_turns)
+
     def applied_to(self, settings: Settings, planned: Schedule) -> Settings:
         """Return the settings with the other phases' days, and the fractions and lost days that the records show.
 
         Any days from --gap-days are taken to be lost after the last record.
         """
-        settings = replace(settings, other_phase_days=sum(course.treatment_days for course in self.separate_phases))
+        settings = replace(settings, other_phase_days=self._other_phase_days(planned, settings.planned_pace))
         if self.delivery is None:
             return settings
         from rtfrac.advice.courses.delivered import days_lost, delivered_schedule, doubled_share

@@ -100,12 +100,6 @@ class LimitSet(NamedTuple):
                 constraints_of[organ] = constraints
         return self._replace(constraints_of=constraints_of, risks=[])
 
-    def with_stand_ins_held_at(self, other: TimedSchedule) -> Self:
-        """Return the set with the stand-ins held at the BED of another schedule than the current plan."""
-        held = [organ for organ in self.organs if organ.is_stand_in and organ.rule is Rule.CURRENT]
-        constraints_of = self.constraints_of | {organ: organ.constraints(other, robust=False) for organ in held}
-        return self._replace(constraints_of=constraints_of)
-
     def at_own_alpha_beta(self) -> Self:
         """Return the set as it would be without --robust."""
         own = {

@@ -1,12 +1,12 @@
 """Why an established regimen is proposed, or none is."""
 
-from rtfrac.advice.choosing.by_regimens import margin_percent
+from rtfrac.advice.choosing.by_regimens import margin_percent, withheld_regimen
 from rtfrac.advice.choosing.decision import Decision, Ground, is_acceptable, relative_gain
 from rtfrac.advice.regimens import SetAside, checks_of, failed_condition, governing_regimen, regimen_of, regimen_options
 from rtfrac.advice.review import PlanReview
 from rtfrac.report.explanation import by_equal_bed, by_solver
 from rtfrac.report.explanation.conditions import check_text
-from rtfrac.report.explanation.headline import broken_names, headline, what_is_broken
+from rtfrac.report.explanation.headline import broken_names, headline, what_is_broken, with_pace
 from rtfrac.solver import Goal
 
 _BEST = {
@@ -63,7 +63,7 @@ def _why_none_is_better(review: PlanReview, decision: Decision) -> str:
     assert best is not None
     regimen, gain = regimen_of(review, best), relative_gain(best, current)
     if regimen is None or regimen is regimen_of(review, current) or gain <= 0:
-        model = " --regimens ignore gives the model's own schedule." if decision.optimum else ""
+        model = " --regimens ignore gives the model's own schedule, which no trial has tested." * bool(decision.optimum)
         return f"{_OF_THOSE}, none does better.{model}"
     return (
         f"{_OF_THOSE}, the best is {regimen.name}. Its gain of {gain:.1%} is short of the "
@@ -79,6 +79,11 @@ def _why_none_fits(review: PlanReview) -> str:
         return "No established regimen is known for this plan. Give --site, or a protocol with [[regimens]]."
     if not approach.offers_regimens:
         return "A regimen is a whole radical course, and this plan is not one, or has already begun."
+    if withheld := withheld_regimen(review):
+        return (
+            f"It can take {with_pace(withheld.timed)} ({withheld.regimen.name}). But rtfrac mends no stereotactic "
+            f"plan with fewer fractions unless asked: --fractions {withheld.regimen.fractions} proposes it."
+        )
     if any(option.eligible and option.set_aside is SetAside.FASTER for option in regimen_options(review)):
         return (
             "It can take no established regimen within the bounds and the pace that are allowed. "

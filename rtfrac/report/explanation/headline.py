@@ -2,7 +2,7 @@
 
 from rtfrac.advice.choosing.decision import Decision, Ground
 from rtfrac.advice.limits.limit_set import AnyLimit
-from rtfrac.advice.regimens import failed_condition, governing_regimen, regimen_of
+from rtfrac.advice.regimens import failed_condition, governing_regimen, regimen_of, regimen_options
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.report.explanation.conditions import check_text
@@ -37,11 +37,16 @@ def with_pace(timed: TimedSchedule) -> str:
 
 def _kept(review: PlanReview, decision: Decision) -> str:
     current, remaining = review.resumed, "the remaining " * (review.problem.delivered.fractions > 0)
+    if decision.ground is Ground.NOTHING_MENDS_IT:
+        mends = "no other schedule mends it"
+    elif any(option.eligible for option in regimen_options(review)):
+        mends = "no regimen that would mend it may be proposed"
+    else:
+        mends = "no regimen mends it"
     if broken := broken_names(review):
-        mends = "no other schedule mends it" if decision.ground is Ground.NOTHING_MENDS_IT else "no regimen mends it"
         return f"The current plan, {remaining}{current.schedule}, breaks the limit on {broken}, and {mends}."
     if decision.ground is Ground.NO_REGIMEN_FITS and (failed := failed_condition_text(review, current)):
-        return f"The current plan, {current.schedule}, {failed}, and no regimen mends it."
+        return f"The current plan, {current.schedule}, {failed}, and {mends}."
     if decision.ground is Ground.DEPENDS_ON_THE_TUMOR:
         opening = f"Keep the current plan, {remaining}{current.schedule}: the best schedule depends on the tumor."
     else:
