@@ -105,7 +105,7 @@ class Lesions:
 
             surfaces = [Surface(solid) for solid in self._solids_of(organ)]
             self._distances_mm[organ] = (
-                [min(surface.distance_mm(lesion.shape.solid) for surface in surfaces) for lesion in self.found]
+                [min(surface.distance_mm(lesion.shape.surface) for surface in surfaces) for lesion in self.found]
                 if surfaces
                 else None
             )
@@ -128,6 +128,10 @@ class Lesions:
         Returns None without a dose grid.
         """
         return self._isodoses.at(dose_gy * self._prescription_gy / total_gy) if self._isodoses else None
+
+    def largest_isodose_cc(self, dose_gy: float) -> float:
+        """Return the largest connected volume around any lesion at a dose of the current plan, or 0 without a grid."""
+        return self._isodoses.largest_cc(dose_gy) if self._isodoses else 0.0
 
     def count_in(self, organ: str) -> int:
         """Count the lesions in an organ, even if it is drawn without them, as `Brain - PTV` is."""

@@ -6,13 +6,17 @@ from enum import Enum, auto
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from rtfrac.advice.approach import TumorModel
 from rtfrac.advice.conditions import Check, dose_checks, obstacle, shape_checks
 from rtfrac.advice.limits.limit_set import Judgement
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.protocols.protocol import Regimen
+from rtfrac.readers.case import Pace
 from rtfrac.solver import Goal
 from rtfrac.solver.lq import LIMIT_TOLERANCE
+
+_DAILY_UP_TO_GY = 4.0  # rtfrac's own rule
 
 
 class SetAside(Enum):
@@ -47,9 +51,13 @@ _tried: WeakKeyDictionary[PlanReview, tuple[RegimenOption, ...]] = WeakKeyDictio
 
 def regimen_options(review: PlanReview) -> list[RegimenOption]:
     """Try each regimen of the plan's kind. A regimen is a whole course, so a part of one gets none."""
+    return list(_tried_on(review)) if review.is_a_whole_course else []
+
+
+def _tried_on(review: PlanReview) -> tuple[RegimenOption, ...]:
     if review not in _tried:
-        _tried[review] = tuple(_try_each(review)) if review.is_a_whole_course else ()
-    return list(_tried[review])
+        _tried[review] = tuple(_try_each(review))
+    return _tried[review]
 
 
 def _try_each(review: PlanReview) -> Iterator[RegimenOption]:
@@ -70,14 +78,15 @@ def governing_regimen(review: PlanReview, timed: TimedSchedule, share: float = 1
 
     `share` is for a lesion that gets only so much of the prescription.
     """
-    course, regimens = timed.whole_course, review.approach.regimens
+    course, regimens = review.history.continued + timed.whole_course, review.approach.regimens
     as_long = [regimen for regimen in regimens if regimen.fractions == course.fractions]
     candidates = as_long or (regimens if review.approach.stereotactic else ())
     return _nearest(candidates, course.fractions, share * course.total_gy, timed.pace.per_day)
 
 
 def checks_of(review: PlanReview, timed: TimedSchedule, regimen: Regimen | None = None) -> Iterator[Check]:
-    """Check a course against the conditions of a regimen, by default of the one that governs it."""
+    """Check a regimen against its conditions or, by default, a course against those of the one that governs it."""
+    course = regimen.course if regimen else review.history.continued + timed.whole_course
     regimen = regimen or governing_regimen(review, timed)
     if regimen is None or not review.approach.has_conditions:
         return
@@ -88,8 +97,8 @@ def checks_of(review: PlanReview, timed: TimedSchedule, regimen: Regimen | None 
         lesions = [lesion for lesion, its_own in zip(found, governing, strict=True) if its_own is each]
         if lesions or (each is regimen and not found):
             yield from shape_checks(review, each, lesions)
-    if regimen.fractions == timed.whole_course.fractions:  # a physical dose says nothing of any other number
-        yield from dose_checks(review, regimen, timed.whole_course.total_gy)
+    if regimen.fractions == course.fractions:  # a physical dose says nothing of any other number
+        yield from dose_checks(review, regimen, course.total_gy)
 
 
 def failed_condition(review: PlanReview, timed: TimedSchedule) -> Check | None:
@@ -144,8 +153,38 @@ def regimen_of(review: PlanReview, timed: TimedSchedule) -> Regimen | None:
 
 def nearest_regimen(review: PlanReview, timed: TimedSchedule) -> Regimen | None:
     """Find the regimen most like a whole course in number of fractions, dose per fraction and fractions a day."""
-    course = timed.whole_course
+    course = review.history.continued + timed.whole_course
     return _nearest(review.approach.regimens, course.fractions, course.total_gy, timed.pace.per_day)
+
+
+def at_the_usual_pace(review: PlanReview, timed: TimedSchedule) -> TimedSchedule:
+    """Space large fractions out as the site's nearest regimen does, unless the user chose the days."""
+    regimen = nearest_regimen(review, timed) if review.approach.tumor_model is TumorModel.SITE else None
+    if (
+        regimen is None
+        or timed.schedule.highest_dose_gy <= _DAILY_UP_TO_GY
+        or review.settings.was_chosen("days_per_week")
+    ):
+        return timed
+    slower = Pace(timed.pace.per_day, min(regimen.days_per_week, timed.pace.days_per_week))
+    spaced = TimedSchedule(review.problem_at(slower), timed.schedule)
+    return spaced if spaced.tumor_bed_gy >= timed.tumor_bed_gy else timed
+
+
+def strongest_regimen_near(review: PlanReview, fractions: int) -> RegimenOption | None:
+    """Return the regimen whose tumor BED a schedule of the model's own may not exceed, in a course of this length.
+
+    Where the anatomy chooses from a list, the model only fills its gaps. By LQ, 3 × 18 Gy would be 10 × 8.5 Gy, which
+    no clinic gives. The guide is the strongest of the nearest regimens whose conditions this patient meets.
+    """
+    has_other_phases = review.history.phases_schedule.fractions > review.history.continued.fractions
+    if not review.approach.has_conditions or review.settings.regimens == "ignore" or has_other_phases:
+        return None
+    return min(
+        (option for option in _tried_on(review) if option.unmet is None),
+        key=lambda option: (abs(option.regimen.fractions - fractions), -option.timed.tumor_bed_gy),
+        default=None,
+    )
 
 
 def _nearest(regimens: Sequence[Regimen], fractions: int, total_gy: float, per_day: int) -> Regimen | None:

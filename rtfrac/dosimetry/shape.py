@@ -3,7 +3,9 @@
 SciPy takes as long to import as a small plan takes to read, so it is imported only when a solid is split.
 """
 
+import math
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ _INNER_POINTS = 256
 _MOST_PROBES = 400
 _DIRECTIONS = 300
 _BATCH = 64
+_DEEPEST_CAP = 1.2  # in slices. A deeper one would have been drawn on the next slice, so that end is flat
 
 
 class Shape:
@@ -30,7 +33,9 @@ class Shape:
 
     @cached_property
     def volume_cc(self) -> float:
-        return float(self._strips.volumes_mm3.sum()) / 1000
+        """The volume of its slabs, with each rounded end closed by its cap."""
+        caps_mm3 = sum(cap.added_mm3 for cap in _caps(self.solid))
+        return (float(self._strips.volumes_mm3.sum()) + caps_mm3) / 1000
 
     @cached_property
     def inner_points(self) -> Array:
@@ -55,30 +60,85 @@ class Shape:
         chords = points[:, along.argmax(axis=1)] - points[:, along.argmin(axis=1)]
         return float(np.linalg.norm(chords, axis=0).max())
 
+    @cached_property
+    def surface(self) -> "Surface":
+        return Surface(self.solid)
+
     def share_inside(self, other: "Shape") -> float:
         """Return the share of this shape's volume that lies inside another."""
         return float((_gaps_mm(other.solid, self.inner_points) == 0).mean())
 
 
 class Surface:
-    """The contours of an organ, ready to be asked for the distance of many lesions."""
+    """The outside of a lesion or an organ, ready to be asked for many distances."""
 
     def __init__(self, solid: Solid) -> None:
-        self.solid = solid
-        self._points = _outline_points(solid)
+        self.solid, self._points = _closed(solid)
 
-    def distance_mm(self, solid: Solid) -> float:
-        """Return the shortest distance to another solid, which is 0 if the two touch or overlap."""
-        points = _outline_points(solid)
-        distance_mm = _least_distance_mm(points, self._points)
+    def distance_mm(self, other: "Surface") -> float:
+        """Return the shortest distance to another surface, which is 0 if the two solids touch or overlap."""
+        distance_mm = _least_distance_mm(other._points, self._points)
 
         # One solid may lie inside the other or over its flat end, far from its contours.
-        low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
-        is_near = ((self._points >= low - distance_mm) & (self._points <= high + distance_mm)).all(axis=0)
-        for probes, own, other in ((points, solid, self.solid), (self._points[:, is_near], self.solid, solid)):
-            gap_mm = float(_gaps_mm(other, _thinned(probes, _MOST_PROBES)).min(initial=np.inf))
-            distance_mm = min(distance_mm, max(gap_mm - float(own.thickness_mm.min()) / 2, 0.0))
+        for one, facing in ((self, other), (other, self)):
+            if (probes := one._points_facing(facing.solid, distance_mm)).size:
+                distance_mm = min(distance_mm, float(_gaps_mm(facing.solid, _thinned(probes, _MOST_PROBES)).min()))
         return distance_mm
+
+    def _points_facing(self, solid: Solid, within_mm: float) -> Array:
+        """Return the points that lie in a solid's box, or less than `within_mm` straight above or below it."""
+        (low, high), reach_mm = solid.box, np.array([0, 0, within_mm])
+        points = solid.frame @ self._points
+        return self._points[:, ((points >= (low - reach_mm)[:, None]) & (points <= (high + reach_mm)[:, None])).all(0)]
+
+
+class _Cap(NamedTuple):
+    """A rounded end of a solid, taken to be part of the sphere that passes through its last two contours.
+
+    A flat end reaches half a slice past its last contour. Taken for the end of a small round lesion, that rule can be
+    a twenty-fifth of its volume and half a slice out.
+    """
+
+    slab: int
+    depth_mm: float  # from the last contour to the tip
+    added_mm3: float  # to the volume of the slabs. It is negative as often as not
+
+
+def _caps(solid: Solid) -> list[_Cap]:
+    """Find which of a solid's two ends are rounded."""
+    last = len(solid.planes_mm) - 1
+    crossed = solid.start[0] * solid.end[1] - solid.end[0] * solid.start[1]
+    radii_mm2 = np.abs(np.bincount(solid.slab_of_edge, crossed)) / (2 * math.pi)  # of circles with the slices' areas
+    caps = []
+    for slab, before in [(0, 1), (last, last - 1)] if last else []:
+        slice_mm, radius_mm2 = float(abs(solid.planes_mm[slab] - solid.planes_mm[before])), float(radii_mm2[slab])
+        past_centre_mm = (radii_mm2[before] - radius_mm2 + slice_mm**2) / (2 * slice_mm)
+        depth_mm = math.sqrt(past_centre_mm**2 + radius_mm2) - past_centre_mm
+        if depth_mm <= _DEEPEST_CAP * slice_mm and slice_mm <= solid.thickness_mm[slab] + SAME_PLANE_MM:
+            cap_mm3 = math.pi * depth_mm * (3 * radius_mm2 + depth_mm**2) / 6
+            # Straight slabs also miss the bulge between the slices. By Euler-Maclaurin, the slope at the ends gives it.
+            bulge_mm3 = math.pi * past_centre_mm * slice_mm**2 / 6
+            caps.append(_Cap(slab, depth_mm, cap_mm3 + bulge_mm3 - math.pi * radius_mm2 * slice_mm / 2))
+    return caps
+
+
+def _closed(solid: Solid) -> tuple[Solid, Array]:
+    """Return the solid with no slab beyond a rounded end's tip, and points on its contours and its two ends."""
+    edge, points = _along_edges(solid, _OUTLINE_STEP_MM)
+    slabs, depths_mm = solid.slab_of_edge[edge], {cap.slab: cap.depth_mm for cap in _caps(solid)}
+    rings = [np.vstack([points, solid.planes_mm[slabs]])]
+    bottom_mm, top_mm = solid.bottom_mm.copy(), solid.top_mm.copy()
+    for slab, outwards, ends_mm in ((0, -1, bottom_mm), (len(top_mm) - 1, 1, top_mm)):
+        contour, plane_mm = points[:, slabs == slab], solid.planes_mm[slab]
+        centre, flat_mm = contour.mean(axis=1, keepdims=True), abs(ends_mm[slab] - plane_mm)
+        depth_mm = depths_mm.get(slab, flat_mm)
+        for size in (0.8, 0.5, 0.0) if slab in depths_mm else (1.0,):
+            height_mm = plane_mm + outwards * depth_mm * (1 - size**2 if slab in depths_mm else 1)
+            rings.append(np.vstack([centre + size * (contour - centre), np.full(contour.shape[1], height_mm)]))
+        ends_mm[slab] = plane_mm + outwards * min(depth_mm, flat_mm)
+    outline = np.hstack(rings)
+    outline = outline[:, np.argsort(outline[2], kind="stable")]
+    return solid._replace(bottom_mm=bottom_mm, top_mm=top_mm), np.asarray(solid.frame.T @ outline)
 
 
 def separate_parts(solid: Solid) -> list[Solid]:
@@ -143,11 +203,6 @@ def _along_edges(solid: Solid, step_mm: float) -> tuple[Array, Array]:
     edge = np.repeat(np.arange(len(counts)), counts)
     shares = (np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) / counts[edge]
     return edge, solid.start[:, edge] + shares * runs[:, edge]
-
-
-def _outline_points(solid: Solid) -> Array:
-    edge, points = _along_edges(solid, _OUTLINE_STEP_MM)
-    return np.asarray(solid.frame.T @ np.vstack([points, solid.planes_mm[solid.slab_of_edge[edge]]]))
 
 
 def _least_distance_mm(points: Array, others: Array) -> float:

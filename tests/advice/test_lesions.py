@@ -23,35 +23,71 @@ def diameters(lesions):
     return {lesion.name: round(lesion.shape.diameter_mm) for lesion in lesions.found}
 
 
+def placed_at_random(diameter_mm, chance):
+    return Sphere(diameter_mm, tuple(chance.uniform(-1, 1, 3)))
+
+
 @pytest.mark.parametrize("pitch_mm", [1, 2])
-@pytest.mark.parametrize("diameter_mm", [5, 10, 20, 40])
-def test_a_sphere_has_its_volume_diameter_and_isodose_volume(diameter_mm, pitch_mm):
-    sphere = Sphere(diameter_mm)
-    drawn = {"GTV": sphere.contours(pitch_mm)}
-    lesions = lesions_of(lesion_case([sphere], drawn, pitch_mm=pitch_mm, half_mm=diameter_mm + 4))
-    (lesion,) = lesions.found
-    assert lesion.shape.volume_cc == approx(sphere.volume_cc, rel=0.03)
-    assert lesion.shape.diameter_mm == approx(diameter_mm, abs=0.1)
-    # Two and a half voxels across do not tell more closely where the dose falls.
-    error = 0.08 if (diameter_mm, pitch_mm) == (5, 2) else 0.03
-    for dose_gy, total_gy in [(12, 20), (12, 24), (20, 27)]:
-        (volume,) = lesions.isodose_volumes(dose_gy, total_gy)
-        assert volume.volume_cc == approx(sphere.isodose_cc(dose_gy, total_gy), rel=error)
-        assert not volume.is_cut_off
+@pytest.mark.parametrize("diameter_mm", [5, 6, 7, 10, 20, 40])
+def test_a_sphere_has_its_volume_diameter_and_isodose_volume_wherever_it_lies(diameter_mm, pitch_mm):
+    chance = np.random.default_rng(diameter_mm)
+    for _ in range(12 if diameter_mm < 20 else 2):
+        sphere = placed_at_random(diameter_mm, chance)
+        drawn = {"GTV": sphere.contours(pitch_mm)}
+        lesions = lesions_of(lesion_case([sphere], drawn, pitch_mm=pitch_mm, half_mm=diameter_mm + 10))
+        (lesion,) = lesions.found
+        assert lesion.shape.volume_cc == approx(sphere.volume_cc, rel=0.005)
+        assert lesion.shape.diameter_mm == approx(diameter_mm, abs=0.15)
+        for dose_gy, total_gy in [(12, 18), (12, 20), (12, 24), (20, 27), (24, 30)]:
+            # The last two isodoses pass within 0.4 mm of the smallest sphere, which is 2.5 voxels across.
+            error = 0.06 if (diameter_mm, pitch_mm) == (5, 2) and dose_gy > 12 else 0.03
+            (volume,) = lesions.isodose_volumes(dose_gy, total_gy)
+            assert volume.volume_cc == approx(sphere.isodose_cc(dose_gy, total_gy), rel=error)
+            assert not volume.is_cut_off
+
+
+@pytest.mark.parametrize("diameter_mm", [5, 8])
+def test_a_dose_that_falls_in_a_straight_line_is_measured_as_well(diameter_mm):
+    class Cone(Sphere):
+        def dose_share(self, points):
+            beyond_mm = np.linalg.norm(points - self.centre_mm, axis=-1) - self.diameter_mm / 2
+            return np.clip(1 - beyond_mm / 8, 0, 1.25)
+
+    (volume,) = lesions_of(lesion_case([Cone(diameter_mm)], half_mm=20)).isodose_volumes(10, 20)
+    assert volume.volume_cc == approx(Sphere(diameter_mm).grown(4).volume_cc, rel=0.015)
+
+
+def test_a_lesion_with_flat_ends_has_the_volume_of_its_slabs():
+    lesions = lesions_of(lesion_case([Sphere(20)], {"GTV": box((-4, 4), (-3, 3), (-3, 3))}))
+    assert lesions.found[0].shape.volume_cc == approx(8 * 6 * 6 / 1000)
+
+
+def test_the_largest_isodose_volume_is_found_without_measuring_all():
+    spheres = [LARGE, MEDIUM, SMALL, Sphere(15.8, (-22, 22, -20))]
+    largest_cc = lesions_of(lesion_case(spheres)).largest_isodose_cc(12)
+    assert largest_cc == approx(LARGE.isodose_cc(12, 20), rel=0.01)
 
 
 @pytest.mark.parametrize("slice_mm", [1, 2])
 @pytest.mark.parametrize("diameter_mm", [5, 10, 20, 40])
 def test_the_distance_between_two_spheres_is_that_of_their_surfaces(diameter_mm, slice_mm):
-    sphere, gaps_mm, drawn = Sphere(diameter_mm), {}, {}
-    for name, direction in {"Beside": (1, 0, 0), "Oblique": (1, -1, 1), "Steep": (0, 1, -2), "Over": (0, 0, 1)}.items():
-        gaps_mm[name] = 3.3 + 4.1 * len(drawn)
-        offset = np.divide(direction, np.linalg.norm(direction)) * (diameter_mm / 2 + gaps_mm[name] + 6)
-        drawn[name] = Sphere(12, tuple(sphere.centre_mm + offset)).contours(slice_mm)
-    lesions = lesions_of(lesion_case([sphere], {"GTV": sphere.contours(slice_mm), **drawn}, pitch_mm=4))
-    for name, gap_mm in gaps_mm.items():
-        # Contours do not say where between two slices a structure ends.
-        assert lesions.distances_mm(name) == [approx(gap_mm, abs=slice_mm if name == "Over" else 1)]
+    chance = np.random.default_rng(diameter_mm)
+    directions = {
+        "Beside": (1, 0, 0),
+        "Oblique": (1, -1, 1),
+        "Steep": (0, 1, -2),
+        "Over": (0, 0, 1),
+        "Under": (0, 0, -1),
+    }
+    for _ in range(6):
+        sphere, drawn = placed_at_random(diameter_mm, chance), {}
+        gaps_mm = {name: chance.choice([0.5, 3, 20]) + chance.uniform(0, 2) for name in directions}
+        for name, direction in directions.items():
+            other_mm = chance.choice([5, 12, 30])
+            offset = np.divide(direction, np.linalg.norm(direction)) * ((diameter_mm + other_mm) / 2 + gaps_mm[name])
+            drawn[name] = Sphere(other_mm, tuple(sphere.centre_mm + offset)).contours(slice_mm)
+        lesions = lesions_of(lesion_case([sphere], {"GTV": sphere.contours(slice_mm), **drawn}, pitch_mm=4))
+        assert {name: lesions.distances_mm(name)[0] for name in directions} == approx(gaps_mm, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pytest import approx
 import rtfrac
 from rtfrac.protocols.protocol_file import parse_protocol
 from sample_data import objects
-from tests.support.cases import SAMPLES, box, levels, warning
+from tests.support.cases import SAMPLES, box, equal_dose, levels, warning
 from tests.support.lesions import Sphere, lesion_case, verdicts
 
 FAR_BRONCHUS, FAR_WALL = {"Bronchus": 28}, {"Chestwall": 25}
@@ -222,3 +222,28 @@ def test_an_anonymous_report_withholds_a_patients_name_in_a_condition():
     report = case.suggest(protocol=protocol(text), anonymous=True)
     assert list(report.lesions[0].distance_mm.values()) == [approx(20.5, abs=0.1)]
     assert "Quixote" not in report.model_dump_json()
+
+
+@pytest.mark.parametrize(
+    ("options", "guide", "given"),
+    [
+        ({"fractions": 10}, (8, 7.5), (0, 0)),
+        ({"fractions": 6}, (5, 11), (0, 0)),
+        ({"delivered": "1x18"}, (5, 11), (1, 18)),
+    ],
+)
+def test_between_the_regimens_the_model_gives_no_more_than_the_nearest(options, guide, given):
+    def tumor_bed_gy(fractions, dose_gy):
+        return fractions * dose_gy * (1 + dose_gy / 8.2)
+
+    report = rtfrac.suggest(SAMPLES / "lung_sbrt", **options)
+    ((fractions, dose_gy),) = levels(report.proposal)
+    assert dose_gy == approx(equal_dose(fractions, tumor_bed_gy(*guide) - tumor_bed_gy(*given), 8.2), abs=0.01)
+    assert report.proposal.days_per_week == 3.5
+    assert "loses" in report.headline
+    assert f"{guide[0]} × {guide[1]} Gy" in report.reason
+
+
+def test_with_the_regimens_ignored_the_model_keeps_the_tumors_bed():
+    report = rtfrac.suggest(SAMPLES / "lung_sbrt", fractions=10, regimens="ignore")
+    assert levels(report.proposal) == [(10, approx(equal_dose(10, 54 * (1 + 18 / 8.2), 8.2), abs=0.01))]

@@ -12,7 +12,7 @@ from tests.benchmarks.measuring import measure
 from tests.benchmarks.speed import many_small_targets
 from tests.support.cases import ROOT
 
-ROUNDS = 11
+ROUNDS = 31
 _FROM_A_CHECKOUT = "import sys; sys.path.insert(0, sys.argv.pop(1)); from rtfrac.cli import run; run()"
 
 

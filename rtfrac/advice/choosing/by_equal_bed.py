@@ -3,12 +3,14 @@
 The model is not trusted to say that a higher BED would be better, so the tumor keeps the one that it has.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from rtfrac.advice.choosing.decision import ROUNDING_ERROR, Decision, Ground, is_acceptable, may_keep
 from rtfrac.advice.limits.limit_set import AnyLimit, Judgement, LimitSet, Status
 from rtfrac.advice.limits.organ_limit import Origin, Rule
+from rtfrac.advice.regimens import RegimenOption, at_the_usual_pace, failed_condition, strongest_regimen_near
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.errors import InfeasibleError
@@ -46,19 +48,41 @@ def choose(review: PlanReview) -> Decision:
     return _with_less_tumor_bed(review, counts, ground)
 
 
+def _fractions_given(review: PlanReview) -> int:
+    return review.problem.delivered.fractions + review.history.continued.fractions
+
+
 def _usual_fractions(review: PlanReview) -> list[int]:
     """List the usual numbers of fractions and the current one. In a course under way, they are those to come."""
-    given = review.problem.delivered.fractions + review.history.continued.fractions
-    to_come = {count - given for count in _USUAL_FRACTIONS}
+    to_come = {count - _fractions_given(review) for count in _USUAL_FRACTIONS}
     return sorted(count for count in {*to_come, review.resumed.schedule.fractions} if count > 0)
 
 
-def _with_the_same_bed(review: PlanReview, counts: list[int]) -> list[TimedSchedule]:
-    """List the rounded schedules with these numbers of fractions that keep the tumor's BED and every limit."""
+def _with_the_same_bed(review: PlanReview, counts: list[int]) -> Iterator[TimedSchedule]:
+    """Yield the rounded schedules with these numbers of fractions that keep the tumor's BED and every limit."""
     problem = review.problem
-    floor_gy = problem.tumor_bed_gy or review.resumed.tumor_bed_gy
-    rounder = Rounder(replace(problem, goal=Goal.MIN_DOSE, tumor_bed_gy=floor_gy), review.settings.dose_step_gy)
-    return [TimedSchedule(problem, schedule) for count in counts if (schedule := rounder.at(count))]
+    for count in counts:
+        guide = lowering_regimen(review, count)
+        floor_gy = _bed_alone_gy(guide) if guide else problem.tumor_bed_gy or review.resumed.tumor_bed_gy
+        rounder = Rounder(replace(problem, goal=Goal.MIN_DOSE, tumor_bed_gy=floor_gy), review.settings.dose_step_gy)
+        if schedule := rounder.at(count):
+            timed = TimedSchedule(problem, schedule)
+            if guide is None:
+                yield timed
+            elif failed_condition(review, timed) is None:
+                yield at_the_usual_pace(review, timed)
+
+
+def lowering_regimen(review: PlanReview, fractions: int) -> RegimenOption | None:
+    """Return the regimen whose lower tumor BED is given in so many more fractions, in place of the current plan's."""
+    guide = strongest_regimen_near(review, _fractions_given(review) + fractions)
+    is_lower = guide is not None and _bed_alone_gy(guide) < review.resumed.tumor_bed_gy
+    return guide if is_lower and review.settings.options.tumor_bed_gy is None else None
+
+
+def _bed_alone_gy(option: RegimenOption) -> float:
+    """Return a regimen's tumor BED, without that of the fractions that a re-plan carries on."""
+    return option.timed.tumor_bed_gy - option.timed.problem.tumor.other_phases_bed_gy
 
 
 def _is_trusted(review: PlanReview, timed: TimedSchedule) -> bool:

@@ -10,15 +10,12 @@ from rtfrac.advice.choosing.decision import (
     may_keep,
     relative_gain,
 )
-from rtfrac.advice.regimens import nearest_regimen
+from rtfrac.advice.regimens import at_the_usual_pace
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.errors import InfeasibleError
-from rtfrac.readers.case import Pace
 from rtfrac.solver import solve, solve_rounded
 from rtfrac.solver.frontier import best_at
-
-_DAILY_UP_TO_GY = 4.0  # rtfrac's own rule
 
 
 def choose(review: PlanReview) -> Decision:
@@ -44,21 +41,7 @@ def choose(review: PlanReview) -> Decision:
     # Rounding leaves every limit a little slack, so what binds is read from the exact doses.
     exact = best_at(problem, best.schedule.fractions) or solution.schedule
     binding = tuple(problem.binding_limits(exact))
-    return Decision(ground_for_change(review, best), _at_the_usual_pace(review, best), optimum, binding)
-
-
-def _at_the_usual_pace(review: PlanReview, timed: TimedSchedule) -> TimedSchedule:
-    """Space large fractions out as the site's nearest regimen does, unless the user chose the days."""
-    regimen = nearest_regimen(review, timed) if review.approach.tumor_model is TumorModel.SITE else None
-    if (
-        regimen is None
-        or timed.schedule.highest_dose_gy <= _DAILY_UP_TO_GY
-        or review.settings.was_chosen("days_per_week")
-    ):
-        return timed
-    slower = Pace(timed.pace.per_day, min(regimen.days_per_week, timed.pace.days_per_week))
-    spaced = TimedSchedule(review.problem_at(slower), timed.schedule)
-    return spaced if spaced.tumor_bed_gy >= timed.tumor_bed_gy else timed
+    return Decision(ground_for_change(review, best), at_the_usual_pace(review, best), optimum, binding)
 
 
 def _ground_to_keep(review: PlanReview, gain: float) -> Ground | None:

@@ -78,8 +78,7 @@ def _largest_volumes(lesions: Lesions, current: Schedule, limits: list[ClinicalL
     volumes_cc: dict[float, float] = {}
 
     def measure(dose_gy: float) -> float:
-        volumes = lesions.isodose_volumes(dose_gy, current.total_gy) or []
-        volumes_cc[dose_gy] = max(volume.volume_cc for volume in volumes)
+        volumes_cc[dose_gy] = lesions.largest_isodose_cc(dose_gy)
         return volumes_cc[dose_gy]
 
     # In the current plan's number of fractions the volume is measured, not interpolated.

@@ -29,6 +29,7 @@ _UNDEFINED_LENGTH = 0xFFFFFFFF
 _EMPTY_ELEMENT = bytes(8)
 _MOST_READS_OF_ZEROS = 16  # in a row
 _BLOCK_BYTES = 1024**2
+_PARSED_IN_MEMORY_BYTES = 32 * 1024**2
 _STANDARD_SOP_CLASS = re.compile(rb"\x08\0\x16\0(?:UI.\0|.\0\0\0)(1\.2\.840\.10008\.[\d.]+)(?=[^\d.])", re.DOTALL)
 
 
@@ -198,6 +199,9 @@ def _read(stream: BinaryIO, path: Path | None, kind: Kind, name: str) -> DicomFi
     if not looks_like_dicom(stream.read(archive.HEAD_BYTES)):
         raise InputError(f"{name} is {'not a DICOM file' if size else 'empty'}. Give {wanted} in DICOM form.")
     stream.seek(0)
+    if kind is Kind.STRUCTURES and size <= _PARSED_IN_MEMORY_BYTES:
+        # pydicom asks for its position at each of many thousand contours, which for a file is a call to the system.
+        stream = io.BytesIO(stream.read())
     with interpreting(name):
         dataset = parse(stream)
         header_only = kind_of(dataset) is kind and all(tag.group != _OWN_GROUP[kind] for tag in list(dataset.keys()))

@@ -1,6 +1,6 @@
 """Why a stereotactic plan is kept, or gets its tumor BED in another number of fractions."""
 
-from rtfrac.advice.choosing.by_equal_bed import MOST_LQL_LOSS
+from rtfrac.advice.choosing.by_equal_bed import MOST_LQL_LOSS, lowering_regimen
 from rtfrac.advice.choosing.decision import Decision, Ground
 from rtfrac.advice.review import PlanReview
 from rtfrac.report.explanation.headline import binding_names, headline, what_is_broken
@@ -10,9 +10,15 @@ from rtfrac.solver import Goal
 
 def explain(review: PlanReview, decision: Decision) -> tuple[str, str]:
     """Return the headline and the reason."""
-    keeps_the_bed = not decision.binding and review.settings.options.tumor_bed_gy is None
-    effects = "the tumor keeps its BED" if keeps_the_bed else None
-    return headline(review, decision, effects), _reason(review, decision)
+    is_unbound = not (decision.binding or decision.ground.keeps)
+    if guide := is_unbound and lowering_regimen(review, decision.proposal.schedule.fractions):
+        reason = (
+            f"{what_is_broken(review)}This breaks no limit, and has the tumor BED of {guide.regimen.course} "
+            f"({guide.regimen.name}), the regimen nearest in length whose conditions this patient meets."
+        )
+        return headline(review, decision), reason
+    keeps_the_bed = is_unbound and review.settings.options.tumor_bed_gy is None
+    return headline(review, decision, "the tumor keeps its BED" if keeps_the_bed else None), _reason(review, decision)
 
 
 def why_it_stays(review: PlanReview, shorter: str) -> str:
