@@ -41,11 +41,11 @@ class Approach(NamedTuple):
     tumor_model: TumorModel
     chooser: Chooser
     site: SiteChoice
-    stereotactic: bool  # whether the current plan is stereotactic
-    optimises: bool  # whether the model is trusted to say that a higher tumor BED is better
-    regimens: tuple[Regimen, ...]  # those of the plan's own kind. They are shown, whatever chooses
-    offers_regimens: bool  # whether one of them could replace this plan
-    regimens_only: bool
+    stereotactic: bool = False  # whether the current plan is stereotactic
+    optimises: bool = False  # whether the model is trusted to say that a higher tumor BED is better
+    regimens: tuple[Regimen, ...] = ()  # those of the plan's own kind. They are shown, whatever chooses
+    offers_regimens: bool = False  # whether one of them could replace this plan
+    regimens_only: bool = False
 
     @property
     def has_conditions(self) -> bool:
@@ -82,7 +82,7 @@ def choose_approach(
     is_for_radiosurgery = bool(site.name and listed) and all(regimen.stereotactic for regimen in listed)
     if is_for_radiosurgery and settings.regimens != "ignore" and (site.treats_a_whole_organ or not stereotactic):
         # Neither the regimens nor the model of such a site say anything of a whole-brain plan.
-        return Approach(tumor_model, Chooser.REGIMENS, site, stereotactic, not stereotactic, (), False, True)
+        return Approach(tumor_model, Chooser.REGIMENS, site, stereotactic, not stereotactic, regimens_only=True)
     suited = _of_its_kind(listed, stereotactic=stereotactic)
     # A stereotactic plan for which the list has no regimen is still shown beside them all.
     regimens = tuple(suited or (listed if stereotactic else []))

@@ -19,8 +19,15 @@ from rtfrac.solver.schedule import MAX_FRACTIONS
 _WORTH_LEAVING_THE_RANGE = 1.01
 
 
-def bounded(problem: Problem, settings: Settings, resumed: TimedSchedule, planned_fractions: int) -> Problem:
-    """Return the problem with the bounds that hold at its own pace. `resumed` is what is left of the current plan."""
+def bounded(
+    problem: Problem, settings: Settings, resumed: TimedSchedule, current: Schedule, continued: Schedule
+) -> Problem:
+    """Return the problem with the bounds that hold at its own pace.
+
+    `resumed` is what is left of the `current` plan. A re-plan is bounded as one course with the `continued` fractions.
+    """
+    settings = replace(settings, delivered=continued + settings.delivered)
+    planned_fractions = (continued + current).fractions
     problem = replace(problem, d_min_gy=settings.d_min_gy_at(problem.calendar.per_day))
     if "d_max_gy" not in settings.origins:
         problem = replace(problem, d_max_gy=DEFAULT_D_MAX_GY)  # which refuses a --d-min above it

@@ -1,37 +1,27 @@
 """The review of a plan: all that is known before a schedule is chosen, put together as the solver's Problem."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
-from rtfrac.advice.approach import Approach, Chooser, choose_approach, is_stereotactic
-from rtfrac.advice.bounds import bounded, for_large_fractions
+from rtfrac.advice.bounds import bounded
 from rtfrac.advice.courses.history import History
 from rtfrac.advice.lesions import Lesions
-from rtfrac.advice.limits.around_lesions import brain_limits
-from rtfrac.advice.limits.from_tables import table_limits
-from rtfrac.advice.limits.limit_set import LimitSet
-from rtfrac.advice.limits.organ_limit import NORMAL_TISSUE, OrganLimit, Rule
+from rtfrac.advice.limits.organ_limit import NORMAL_TISSUE
 from rtfrac.advice.limits.organs_at_risk import Findings, OrgansAtRisk
-from rtfrac.advice.limits.selection import choose_limits, spared_organ
-from rtfrac.advice.outcomes import Endpoint, endpoints_of, risk_limits
 from rtfrac.advice.prescription import Prescription, resolve_prescription
 from rtfrac.advice.site_recognition import choose_site
+from rtfrac.advice.terms import Terms, external_beam_terms
 from rtfrac.advice.timed_schedule import TimedSchedule
-from rtfrac.errors import UsageError
 from rtfrac.protocols.limit_tables import LimitTable
 from rtfrac.protocols.names import Anatomy
 from rtfrac.readers.case import Case, Pace
 from rtfrac.settings.in_force import Settings
 from rtfrac.settings.options import Options
-from rtfrac.solver import Goal, Problem, Schedule, Tissue
-
-if TYPE_CHECKING:
-    from rtfrac.advice.worksheet import Worksheet
+from rtfrac.solver import Problem, Schedule, Tissue
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PlanReview:
-    """One plan with its prescription, history, limits and settings. Choosers and report sections both read it."""
+class PlanReview(Terms):
+    """One plan with its prescription, history, settings and terms. Choosers and report sections both read it."""
 
     case: Case
     history: History
@@ -39,18 +29,9 @@ class PlanReview:
     anatomy: Anatomy
     prescription: Prescription
     lesions: Lesions
-    approach: Approach
     findings: Findings
-    limits: LimitSet
     table: LimitTable
-    table_limits: list[OrganLimit]  # whether they are in force or only checked
-    brain_limits: list[OrganLimit]  # those of the table's that are for the volume around each lesion
-    endpoints: list[Endpoint]
-    spared: OrganLimit | None  # the organ whose BED a palliative goal lowers
-    problem: Problem
     planned: TimedSchedule  # the whole current plan, with no interruption
-    resumed: TimedSchedule  # what is left of it, which is all of it unless the course is under way
-    worksheet: "Worksheet | None" = None  # for an implant, whose review `implant_review.py` builds
 
     @property
     def under_way(self) -> bool:
@@ -76,7 +57,8 @@ class PlanReview:
     def problem_at(self, pace: Pace) -> Problem:
         """Return the same problem for fractions at another pace."""
         paced = replace(self.problem, calendar=replace(self.problem.calendar, **pace._asdict()))
-        return _bounded(self.limits.applied_to(paced), self.settings, self.history, self.resumed, self.planned.schedule)
+        limited = self.limits.applied_to(paced)
+        return bounded(limited, self.settings, self.resumed, self.planned.schedule, self.history.continued)
 
     @property
     def is_a_whole_course(self) -> bool:
@@ -104,15 +86,8 @@ def anatomy_of(case: Case, options: Options) -> Anatomy:
     return Anatomy(case.structures, options.aliases)
 
 
-def timed_as_planned(current: Schedule, settings: Settings, history: History) -> TimedSchedule:
-    """Time the whole current plan at its own pace, with no interruption and no limits."""
-    tumor = history.tumor_at(settings.tumor, settings.alpha_beta_gy)
-    calendar = settings.calendar(settings.planned_pace, whole_course=True)
-    return TimedSchedule(Problem(tumor=tumor, calendar=calendar), current)
-
-
 def review_plan(case: Case, options: Options, history: History, reuse: PlanReview | None = None) -> PlanReview:
-    """Build the review of a plan.
+    """Build the review of a plan, given all else that the patient has had.
 
     Pass `reuse` to take the anatomy and summed doses from an earlier review of the same plan.
     """
@@ -123,49 +98,21 @@ def review_plan(case: Case, options: Options, history: History, reuse: PlanRevie
         prescription = resolve_prescription(case, anatomy, options.target)
         history = history.added_to(case, anatomy, prescription, options)
     current = prescription.schedule
-    whole = history.continued + current  # for a re-plan, with what was given before it
     lesions = reuse.lesions if reuse else Lesions(anatomy, case.grid, current.total_gy)
     site = choose_site(case, anatomy, options, current, history, lesions)
-    settings = history.applied_to(Settings.of(options, read_site=site.name, course=case.course), current)
+    settings = history.applied_to(Settings.of(options, read_site=site.name, case=case), current)
 
     # The current plan is timed first, since limits may be held at its BED.
-    planned = timed_as_planned(current, settings, history)
-    tumor, calendar = planned.problem.tumor, planned.problem.calendar
+    calendar = settings.calendar(settings.planned_pace, whole_course=True)
+    tumor = history.tumor_at(settings.tumor, settings.alpha_beta_gy)
+    planned = TimedSchedule(Problem(tumor=tumor, calendar=calendar), current)
     organs = OrgansAtRisk(history.with_concurrent_dose(anatomy), current, settings, history)
-    table = settings.table
-    of_table = table_limits(organs, table, stereotactic=is_stereotactic(whole, settings.listed_regimens))
-    is_whole = not (settings.delivered.fractions or settings.gap_days or history.phases)
-    approach = choose_approach(
-        site, settings, whole, is_whole=is_whole, breaks_table=lambda: _breaks_any(of_table, planned)
-    )
-    by_table = not approach.optimises
-    if by_table:
-        of_table = [limit.ruled(Rule.HARD) if limit.limited else limit for limit in of_table]
-    # These are never hard: held to them, a large lesion would get too low a dose.
-    of_brain = brain_limits(organs, lesions, approach) if approach.stereotactic else []
-    of_table += of_brain
-    organ_limits = choose_limits(organs, of_table, stereotactic=by_table)
-    spared = spared_organ(organs, organ_limits, options.spare) if settings.goal is Goal.PALLIATIVE else None
-    organ_limits += [spared] if spared else []
-    endpoints = endpoints_of(organs, prescription, planned)
-    limits = LimitSet.of(organ_limits, risk_limits(organs, endpoints), planned, robust=options.robust)
-    if (approach.chooser is Chooser.REGIMENS or site.name) and not (history.earlier_courses or site.is_too_low):
-        # No trial has answered for a regimen that is given after an earlier course, or in place of a boost.
-        paced = [(one.course, settings.pace_of(one)) for one in approach.regimens]
-        limits = limits._replace(established=paced if is_whole else [])
+    if case.implant:
+        from rtfrac.advice.implant_terms import implant_terms
 
-    problem = settings.problem(
-        tumor=tumor,
-        tumor_bed_gy=_tumor_bed_to_keep_gy(settings, planned),
-        spare=spared.tissue_at(spared.tissue.alpha_beta_gy) if spared else None,
-    )
-    resumed_calendar = replace(calendar, gap_days=settings.gap_days)
-    resumed = TimedSchedule(replace(problem, calendar=resumed_calendar), current.after(problem.delivered.fractions))
-    problem = limits.applied_to(problem)
-    if by_table:
-        problem = for_large_fractions(problem, settings, whole)
+        terms = implant_terms(organs, site, planned)
     else:
-        problem = _bounded(problem, settings, history, resumed, current)
+        terms = external_beam_terms(organs, site, planned, prescription, lesions)
     return PlanReview(
         case=case,
         history=history,
@@ -173,39 +120,8 @@ def review_plan(case: Case, options: Options, history: History, reuse: PlanRevie
         anatomy=anatomy,
         prescription=prescription,
         lesions=lesions,
-        approach=approach,
         findings=organs.findings,
-        limits=limits,
-        table=table,
-        table_limits=of_table,
-        brain_limits=of_brain,
-        endpoints=endpoints,
-        spared=spared,
-        problem=problem,
-        planned=TimedSchedule(replace(resumed.problem, calendar=calendar, delivered=Schedule()), current),
-        resumed=resumed,
+        table=settings.table,
+        planned=TimedSchedule(replace(terms.resumed.problem, calendar=calendar, delivered=Schedule()), current),
+        **vars(terms),
     )
-
-
-def _bounded(
-    problem: Problem, settings: Settings, history: History, resumed: TimedSchedule, current: Schedule
-) -> Problem:
-    """Bound the search. A re-plan is bounded as one course with the fractions that were given before it."""
-    under_way = replace(settings, delivered=history.continued + settings.delivered)
-    return bounded(problem, under_way, resumed, (history.continued + current).fractions)
-
-
-def _breaks_any(limits: list[OrganLimit], planned: TimedSchedule) -> bool:
-    count = planned.schedule.fractions
-    return any(limit.limited and limit.bed_gy(planned) > limit.tolerance_bed_gy(count) for limit in limits)
-
-
-def _tumor_bed_to_keep_gy(settings: Settings, planned: TimedSchedule) -> float | None:
-    if settings.goal is Goal.CURATIVE:
-        return None
-    floor_gy = settings.options.tumor_bed_gy or planned.tumor_bed_gy
-    if floor_gy <= 0:
-        raise UsageError(
-            "At this --regrowth the current plan has no tumor BED left to keep. Lower it, or give --tumor-bed."
-        )
-    return floor_gy

@@ -85,8 +85,6 @@ def choose_site(
     lesions = lesions or Lesions(anatomy, case.grid, current.total_gy)
     if options.site in SITES:
         _check_technique(load_site(options.site), case)
-        if case.implant:
-            return SiteChoice(options.site)
         treated = OrgansInDose(anatomy, current.total_gy, lesions).wholly_treated(load_site(options.site))
         share = _curative_share(options.site, current + history.phases_schedule)
         return SiteChoice(options.site, curative_share=share, treats_a_whole_organ=bool(treated))
@@ -114,7 +112,7 @@ def _check_technique(site: Site, case: Case) -> None:
 
 
 def _curative_share(site: str, course: Schedule) -> float:
-    """Return the course's tumor EQD2 as a share of that of the site's lowest regimen."""
+    """Return the course's tumor EQD2 as a share of that of the site's lowest regimen, or 1 if it has none."""
     protocol = load_site(site).protocol
     alpha_beta_gy = protocol.tumor.alpha_beta_gy
     assert alpha_beta_gy is not None
@@ -122,7 +120,7 @@ def _curative_share(site: str, course: Schedule) -> float:
     def tumor_eqd2_gy(schedule: Schedule) -> float:
         return eqd2_gy(schedule.total_gy + schedule.sum_of_squares_gy2 / alpha_beta_gy, alpha_beta_gy)
 
-    return tumor_eqd2_gy(course) / min(tumor_eqd2_gy(regimen.course) for regimen in protocol.regimens)
+    return max((tumor_eqd2_gy(course) / tumor_eqd2_gy(regimen.course) for regimen in protocol.regimens), default=1.0)
 
 
 def read_site(
@@ -167,8 +165,8 @@ def read_site(
 
 def _not_a_regimen(site: Site, current: Schedule, history: History) -> Objection | None:
     """Object unless the whole course, or its main phase, is one of the site's regimens."""
-    if site.brachytherapy:
-        return None  # an implant's dose is chosen for each patient
+    if not site.regimen_schedules:
+        return None  # its dose is chosen for each patient
     total_gy = current.total_gy + history.phases_schedule.total_gy
     fractions = current.fractions + history.separate_fractions
     phases = [current, *(course.schedule for course in history.phases)]

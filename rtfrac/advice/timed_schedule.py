@@ -1,6 +1,7 @@
 """A schedule at its pace."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from rtfrac.readers.case import Pace
@@ -25,6 +26,11 @@ class TimedSchedule(NamedTuple):
             mine.highest_dose_gy, schedule.highest_dose_gy, rel_tol=_ROUNDING
         )
         return mine.fractions == schedule.fractions and same_doses and (mine.fractions == 1 or self.pace == pace)
+
+    def resumed_in(self, problem: Problem) -> "TimedSchedule":
+        """Return what a problem's delivered fractions leave of this whole course, at its own pace and after any gap."""
+        calendar = replace(self.problem.calendar, gap_days=problem.calendar.gap_days)
+        return TimedSchedule(replace(problem, calendar=calendar), self.schedule.after(problem.delivered.fractions))
 
     @property
     def whole_course(self) -> Schedule:

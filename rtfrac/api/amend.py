@@ -64,7 +64,7 @@ def amendment_of(files: Files, options: Options, schedule: Schedule, typed: str 
     """Build the record of an amendment, and write nothing. `typed` is the schedule as the user wrote it."""
     case = read_case(files, options.choices)
     prescription = resolve_prescription(case, anatomy_of(case, options), options.target)
-    settings = Settings.of(options, course=case.course)
+    settings = Settings.of(options, case=case)
     amendment = assemble_amendment(files, case, prescription, settings, schedule, typed)
     return anonymised(amendment, case, files.plan.dataset) if options.anonymous else amendment
 

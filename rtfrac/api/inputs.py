@@ -74,10 +74,6 @@ def review_of(files: Files, options: Options) -> PlanReview:
     if options.recovered_percent and not (files.priors or files.typed_priors):
         raise UsageError("--recovered discounts earlier courses, and there is none. Give it with --prior.")
     case = read_case(files, options.choices)
-    if case.implant:
-        from rtfrac.advice.implant_review import review_implant
-
-        return review_implant(case, options, _history(files, case, options))
     return review_plan(case, options, _history(files, case, options))
 
 

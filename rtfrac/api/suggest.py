@@ -13,7 +13,7 @@ from rtfrac.errors import UsageError
 from rtfrac.readers.files.dicom_file import Source
 from rtfrac.readers.files.gather import Files, Sources
 from rtfrac.report.base import Model
-from rtfrac.report.suggestion import Report, assemble
+from rtfrac.report.suggestion import Report, assemble, illustrations
 from rtfrac.settings.in_force import Settings
 from rtfrac.settings.keywords import SuggestOptions, spelled_out
 from rtfrac.settings.options import Options
@@ -81,7 +81,6 @@ def suggest_for(files: Files, settings: Settings, out: Path | None, *, split: bo
     report = _report_of(files, review, decision)
     if out is None:
         return report
-    from rtfrac.report.sections.plots import illustrations
     from rtfrac.writers.outputs import write_report
 
     return write_report(report, illustrations(review, decision, report), files, out, split=split, force=force)

@@ -92,6 +92,13 @@ class OrganRule(StrictModel):
     min_fraction_gy: float = 0.0
 
 
+class OverallTime(StrictModel):
+    """The longest course that a site's aims assume. A longer one is a warning, and no dose is taken off for it."""
+
+    most_days: int
+    source: str
+
+
 class Site(StrictModel):
     """A built-in site. All fields but `name` and `protocol_keys` are keys of its file's `[site]` table.
 
@@ -103,6 +110,7 @@ class Site(StrictModel):
     population: str  # the patients that its figures assume, such as "an adult with an intact prostate"
     accepts: frozenset[Mark] = frozenset()  # these are usual in that population, and do not rule the site out
     brachytherapy: bool = False  # whether it is for implants after external beam; no other site takes an implant
+    overall_time: OverallTime | None = None
     other_spellings: tuple[str, ...] = ()  # for --site: in lower case, with letters and digits only
     other_schedules: tuple[ScheduleText, ...] = ()  # by which it is recognised too, but which are never proposed
     tolerance_organs: tuple[_Organ, ...] = ()  # their tolerances in organs.toml are among the site's limits

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -138,6 +139,7 @@ class Case(NamedTuple):
     intent: str  # PlanIntent
     other_phases: tuple[Course, ...]  # of the same plan
     dose_as_it_is: bool = False  # the user confirmed the dose with --dose-scale 1
+    plan_date: date | None = None  # the day on which it was planned
     is_child: bool = False  # the patient is known to be under 18
     implant: Implant | None = None  # None for external beam
 

@@ -43,7 +43,7 @@ def is_of_an_implant(dose: DicomFile) -> bool:
         plan = plan_beside(dose)
     except InputError:
         return False
-    return plan is not None and bool(term(plan.dataset, "BrachyTreatmentType"))
+    return plan is not None and is_brachytherapy(plan.dataset)
 
 
 def unconverted(
@@ -52,7 +52,7 @@ def unconverted(
     """Keep the files of physical dose, or of an ion plan's RBE-weighted dose. Raise InputError if none is left."""
     way_out = "Leave out --eqd2, or give the plan's own dose. If this is plain dose, --dose-scale 1 takes it as such."
     with interpreting(doses[0]):
-        if plan and term(plan.dataset, "BrachyTreatmentType") not in ("", "HDR"):
+        if plan and is_brachytherapy(plan.dataset) and term(plan.dataset, "BrachyTreatmentType") != "HDR":
             raise InputError(_OF_AN_IMPLANT)
         plain, notices = without_derived(doses, (), as_it_is=as_it_is)
         if not plain:

@@ -31,7 +31,7 @@ from rtfrac.readers.plan import (
 )
 from rtfrac.readers.prescription import read_phase, read_targets
 from rtfrac.readers.structures import read_structures
-from rtfrac.readers.values import referenced_uids, term, text
+from rtfrac.readers.values import date_of, referenced_uids, term, text
 
 _DESCRIPTIONS = ("RTPlanLabel", "RTPlanName", "RTPlanDescription", "PrescriptionDescription", "TreatmentSites")
 _IMPLAUSIBLE_MAXIMUM_GY = 300.0
@@ -127,6 +127,7 @@ def _case(
         intent=term(plan, "PlanIntent"),
         other_phases=phase.other_courses,
         dose_as_it_is=choices.dose_as_it_is,
+        plan_date=date_of(plan, "RTPlanDate"),
         is_child=is_child([file.dataset for file in files.own]),
     )
 

@@ -26,7 +26,9 @@ LIMIT_COLUMNS = (
     *_OF_A_PLAN,
     *("organ", "structure", "metric", "measured", "rule", "optimal", "binding", "source"),
     *(f"{schedule}_{name}" for schedule in ("current", "proposed") for name in _OF_A_SCHEDULE),
+    "schema_version",
 )
+_LIMITS_SCHEMA_VERSION = 1
 
 
 class Audited(Model):
@@ -49,7 +51,7 @@ def limit_rows(plan: PlanSummary, record: Audited) -> Iterator[list[object]]:
             reading = standing.as_written if standing else None
             row += [getattr(reading, name, None) for name in _OF_A_SCHEDULE[:-2]]
             row += [standing.status.value if standing else None, bed_gy]
-        yield row
+        yield [*row, _LIMITS_SCHEMA_VERSION]
 
 
 def organ_name(structure: str) -> str:

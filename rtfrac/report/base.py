@@ -75,7 +75,7 @@ _CAVEATS = (
     "recalculate",
 )
 # True of most plans, or said elsewhere in the report.
-MINOR = ("whole-course", "several-targets", "site-hint", "single-plane")
+MINOR = ("whole-course", "several-targets", "site-hint", "single-plane", "target-short")
 
 
 def most_dangerous_first(warnings: Iterable[_Warning]) -> list[_Warning]:
@@ -95,3 +95,5 @@ class Section(NamedTuple):
     warnings: Callable[["PlanReview", "Decision | None"], Iterable[Notice]] = lambda *_: ()
     assumptions: Callable[["PlanReview", "Decision | None"], Iterable[Notice]] = lambda *_: ()
     tables: Callable[["Report"], Iterable[Table]] = lambda _: ()  # from the stored Report alone
+    in_brief: Callable[["Report"], str] = lambda _: ""  # what it assumed, for the end of a short report
+    illustrations: Callable[["PlanReview", "Decision", "Report"], dict[str, Any]] = lambda *_: {}  # for the page

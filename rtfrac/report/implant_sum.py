@@ -2,23 +2,21 @@
 
 from dataclasses import replace
 
-from rtfrac.advice.courses.course import FixedCourse, Method
+from rtfrac.advice.courses.course import FixedCourse
 from rtfrac.advice.courses.history import History
 from rtfrac.advice.courses.summation import TypedCourses
-from rtfrac.advice.implant_review import review_implant
+from rtfrac.advice.review import review_plan
 from rtfrac.errors import Notice, UsageError
 from rtfrac.protocols.organs import LATE_ALPHA_BETA_GY
 from rtfrac.readers.case import Case
 from rtfrac.readers.courses.other_course import CourseRole, OtherCourses
 from rtfrac.readers.files.gather import Files
-from rtfrac.report.anonymous import anonymised
 from rtfrac.report.base import Note, most_dangerous_first
-from rtfrac.report.record import Patient, input_records, time_stamp
 from rtfrac.report.sections.site import site_fields
 from rtfrac.report.sections.worksheet import worksheet_of
 from rtfrac.report.suggestion import assumptions_of, warnings_on
 from rtfrac.report.sum_model import DoseSum
-from rtfrac.report.sum_result import summed_course
+from rtfrac.report.sum_result import recorded_sum
 from rtfrac.settings.options import Options
 
 
@@ -48,8 +46,7 @@ def implant_sum(
 
     case = _as_counted(implant)
     others = tuple(replace(course, of_this_plan=False) for course in courses if course is not implant)
-    review = review_implant(case, options, history._replace(courses=others))
-    plans = {one.plan.uid: one.plan for one in (files, *files.other_courses)}
+    review = review_plan(case, options, history._replace(courses=others))
     assumptions = assumptions_of(review, None)
     if sum(bool(course.implant) for course in named) > 1:
         message = (
@@ -59,26 +56,18 @@ def implant_sum(
         assumptions.insert(0, Notice("sum-current-implant", message))
     if review.approach.site.name:
         assumptions.insert(0, Notice("site", site_fields(review, None)["site_summary"]))
-    result = DoseSum(
-        created=time_stamp(),
-        patient=Patient(name=case.patient_name, id=case.patient_id),
+    return recorded_sum(
+        files,
+        read[0],
+        [course if course.implant else course.as_uniform() for course in courses],
+        options,
         alpha_beta_gy=options.oar_alpha_beta_gy or LATE_ALPHA_BETA_GY,
         recovered_percent=options.recovered_percent or 0.0,
-        courses=[
-            summed_course(course, plans.get(course.plan_uid), options).model_copy(update=_how_it_is_added(course))
-            for course in named
-        ],
         structures=[],
         worksheet=worksheet_of(review, {}),
         warnings=Note.of(most_dangerous_first(warnings_on(review, None))),
         assumptions=Note.of(assumptions),
-        options=options.recorded(),
-        inputs=input_records(files),
     )
-    if not options.anonymous:
-        return result
-    cases = [(course.case, plans[course.plan_uid].dataset) for course in named if course.case]
-    return anonymised(result, *cases[0], cases[1:])
 
 
 def _as_counted(implant: FixedCourse) -> Case:
@@ -90,9 +79,3 @@ def _as_counted(implant: FixedCourse) -> Case:
         course=case.course._replace(fractions=(schedule.fractions,)),
         stated=case.stated._replace(total_gy=schedule.total_gy),
     )
-
-
-def _how_it_is_added(course: FixedCourse) -> dict[str, object]:
-    if course.implant:
-        return {"technique": str(course.implant), "alignment": "none needed", "matrix": None}
-    return {"method": Method.PRESCRIPTION.value, "alignment": "uniform dose", "matrix": None}

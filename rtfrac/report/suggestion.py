@@ -41,7 +41,7 @@ from rtfrac.report.sections.gap_remedies import CompensationReport
 from rtfrac.report.sections.lesions import LesionReport
 from rtfrac.report.sections.limits import LimitReport
 from rtfrac.report.sections.outcomes import OutcomeReport
-from rtfrac.report.sections.plots import Plots
+from rtfrac.report.sections.plots import Illustrations, Plots
 from rtfrac.report.sections.regimens import RegimenReport
 from rtfrac.report.sections.scenarios import Scenario
 from rtfrac.report.sections.schedules import Alternative, CourseReport
@@ -73,6 +73,7 @@ SECTIONS = (
     timing.SECTION,
     uncertainty.SECTION,
     plots.SECTION,
+    plots.PICTURE,
 )
 # An implant's report is its worksheet. The sections on schedules, limits and α/β only fill in the record.
 IMPLANT_SECTIONS = (
@@ -81,8 +82,9 @@ IMPLANT_SECTIONS = (
     implant.SECTION,
     Section(fields=courses.SECTION.fields, warnings=courses.SECTION.warnings),
     *(Section(fields=module.SECTION.fields) for module in (settings, schedules, limits, targets, uncertainty, plots)),
+    plots.PICTURE,
 )
-_CAUTIONS = ("condition-not-met", "condition-not-checked", "necrosis-risk", "ultracentral")  # of a lesion
+_CAUTIONS = ("condition-not-met", "condition-not-checked", "necrosis-risk", "ultracentral", "target-short")
 
 
 class Report(Record):
@@ -175,7 +177,8 @@ class Report(Record):
 
 
 def _sections(subject: PlanReview | Report) -> tuple[Section, ...]:
-    return IMPLANT_SECTIONS if subject.worksheet else SECTIONS
+    has_a_worksheet = subject.worksheet if isinstance(subject, Report) else subject.targets
+    return IMPLANT_SECTIONS if has_a_worksheet else SECTIONS
 
 
 def assemble(files: Files, review: PlanReview, decision: Decision) -> Report:
@@ -212,6 +215,19 @@ def tables_of(report: Report) -> list[Table]:
     return tables
 
 
+def assumed_in_brief(report: Report) -> str:
+    """Sum up what the advice assumed, for the end of a short report."""
+    return " ".join(filter(None, (section.in_brief(report) for section in _sections(report))))
+
+
+def illustrations(review: PlanReview, decision: Decision, report: Report) -> Illustrations:
+    """Collect what every section draws on the page."""
+    fields: dict[str, Any] = {}
+    for section in _sections(review):
+        fields |= section.illustrations(review, decision, report)
+    return Illustrations(**fields)
+
+
 def further_sentences(report: Report) -> list[str]:
     """List what every output says straight after the headline and its reason."""
     return [sentence for sentence in (report.regimen_summary, report.decided_summary) if sentence]
@@ -219,7 +235,5 @@ def further_sentences(report: Report) -> list[str]:
 
 def is_good_news(report: Report) -> bool:
     """Tell whether the headline may be shown without a colour of caution."""
-    if report.worksheet and report.worksheet.falls_short:
-        return False
     fails = report.breaks_a_limit or any(note.code in _CAUTIONS for note in report.warnings)
     return report.gain.gain_gy >= 0 and not report.doubts and not fails

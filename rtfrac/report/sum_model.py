@@ -21,6 +21,7 @@ DoseType = Literal["effective", "physical"]
 _ROLES = {"current": "this course", "phase": "another phase", "prior": "earlier course"}
 _FIRST_IS_CURRENT = "The course that is named first is the current one, and only the earlier ones recover."
 _VOXEL_SUM = "voxel sum"
+_NEEDS_NO_PLACE = ("uniform dose", "none needed")
 
 
 class SummedCourse(Model):
@@ -205,7 +206,8 @@ def _courses_table(result: DoseSum) -> Table:
         if course.prescription_inferred:
             prescription = Cell(f"{prescription.text} (inferred)", tone=Tone.CAUTION)
         alignment = Cell(
-            course.alignment, tone=Tone.CAUTION if course.matrix is None and not course.typed else Tone.PLAIN
+            course.alignment,
+            tone=Tone.CAUTION if course.matrix is None and course.alignment not in _NEEDS_NO_PLACE else Tone.PLAIN,
         )
         facts = [f"{place}. {course.label}", _ROLES[course.role], course.plan_date, course.target]
         rows.append(

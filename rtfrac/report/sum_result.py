@@ -1,14 +1,15 @@
 """Fill the result of `rtfrac sum` from a Summation, with its warnings and assumptions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from rtfrac.advice.courses.course import FixedCourse, least_exact
 from rtfrac.advice.courses.summation import Sensitivity, Summation, SummedMetric
 from rtfrac.advice.courses.summed_grid import missed_share
 from rtfrac.advice.summed_limits import SummedLimits, judge_sum
 from rtfrac.errors import Notice
-from rtfrac.readers.case import Structure
+from rtfrac.readers.case import Case, Structure
 from rtfrac.readers.courses.other_course import technique_of
 from rtfrac.readers.files.dicom_file import DicomFile, interpreting
 from rtfrac.readers.files.gather import Files
@@ -31,34 +32,44 @@ _NOTICEABLE = 0.005  # of the treated region
 
 def assemble_sum(files: Files | None, summation: Summation, options: Options, dose_type: DoseType) -> DoseSum:
     """Sum the dose of every structure, and record it with the courses, options and files behind it."""
-    case, plans = summation.case, {one.plan.uid: one.plan for one in ((files, *files.other_courses) if files else ())}
+    case = summation.case
     structures = [_structure(summation, one) for one in summation.structures] if case else _on_paper(summation, options)
     judged = judge_sum(summation, options)
     limits = _limits(judged) if judged else []
     warnings = [*_limit_warnings(judged, limits, options), *_warnings(summation)]
-    result = DoseSum(
-        created=time_stamp(),
-        patient=Patient(name=case.patient_name, id=case.patient_id) if case else None,
+    return recorded_sum(
+        files,
+        case,
+        summation.courses,
+        options,
         alpha_beta_gy=summation.elsewhere.alpha_beta_gy,
         recovered_percent=_percent(summation.elsewhere.recovered),
-        courses=[
-            summed_course(one, None if one.is_typed else plans[one.plan_uid], options) for one in summation.courses
-        ],
         structures=structures,
         limits=limits,
         warnings=Note.of(sorted(warnings, key=lambda notice: not notice.in_doubt)),
         assumptions=Note.of(_assumptions(summation, limits)),
-        options=options.recorded(),
         dose_type=dose_type,
+    )
+
+
+def recorded_sum(
+    files: Files | None, case: Case | None, courses: Sequence[FixedCourse], options: Options, **figures: Any
+) -> DoseSum:
+    """Record a sum's `figures` with the courses, options and files behind them. `case` is the first plan's."""
+    plans = {one.plan.uid: one.plan for one in ((files, *files.other_courses) if files else ())}
+    result = DoseSum(
+        created=time_stamp(),
+        patient=Patient(name=case.patient_name, id=case.patient_id) if case else None,
+        courses=[_course(one, plans.get(one.plan_uid), options) for one in courses],
+        options=options.recorded(),
         inputs=input_records(files) if files else [],
+        **figures,
     )
     if not (options.anonymous and case and files):
         return result
     from rtfrac.report.anonymous import anonymised
 
-    others = [
-        (one.case, plans[one.plan_uid].dataset) for one in summation.courses if one.case and one.as_read is not case
-    ]
+    others = [(one.as_read, plans[one.plan_uid].dataset) for one in courses if one.as_read and one.as_read is not case]
     return anonymised(result, case, files.plan.dataset, others)
 
 
@@ -70,13 +81,14 @@ def _percent(share: float) -> float:
     return round(100 * share, 10)
 
 
-def summed_course(course: FixedCourse, plan: DicomFile | None, options: Options) -> SummedCourse:
+def _course(course: FixedCourse, plan: DicomFile | None, options: Options) -> SummedCourse:
     """Describe one course of a sum. A typed one has no `plan`."""
     target, placement, technique = course.target, course.placement, ""
-    is_known = bool(target) or course.is_typed
+    is_typed = course.as_read is None
+    is_known, is_placed = bool(target) or is_typed, course.case is not None and not course.implant
     if plan:
         with interpreting(plan):
-            technique = technique_of(plan.dataset)
+            technique = str(course.implant or technique_of(plan.dataset))
     return SummedCourse(
         label=course.label,
         role=_role(course),
@@ -89,10 +101,10 @@ def summed_course(course: FixedCourse, plan: DicomFile | None, options: Options)
         technique=technique,
         alignment=_alignment(course),
         method=course.method.value,
-        matrix=None if placement.matrix is None or course.is_typed else placement.matrix.round(9).tolist(),
+        matrix=placement.matrix.round(9).tolist() if is_placed and placement.matrix is not None else None,
         plan_uid=course.plan_uid,
         registration_uid=placement.registration_uid,
-        typed=course.is_typed,
+        typed=is_typed,
         groups=dose_groups(course.schedule) if is_known else [],
         planned_fractions=course.planned.fractions if course.planned else None,
         landings=landing_reports(course),
@@ -198,6 +210,8 @@ def _alignment(course: FixedCourse) -> str:
     placement = course.placement
     if course.is_typed:
         return "uniform dose"
+    if course.implant:
+        return "none needed"
     if placement.unregistered:
         return placement.unregistered.value
     return "same frame" if placement.registration_uid is None else "rigid registration"

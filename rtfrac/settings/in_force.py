@@ -9,10 +9,11 @@ from rtfrac.protocols.organs import ACUTE_REPAIR_HOURS, LATE_ALPHA_BETA_GY, LATE
 from rtfrac.protocols.protocol import NormalTissueSection, Protocol, Regimen, ScheduleSection, TumorSection
 from rtfrac.protocols.quantities import fraction_range
 from rtfrac.protocols.sites import SITES, site_protocol
-from rtfrac.readers.case import Course, Pace
+from rtfrac.readers.case import Case, Pace
 from rtfrac.settings.options import Options
 from rtfrac.solver import Calendar, Goal, Problem, Regrowth, Schedule, Tissue
 from rtfrac.solver.problem import DEFAULT_D_MAX_GY, DEFAULT_D_MIN_GY
+from rtfrac.solver.protraction import protraction_factor
 from rtfrac.solver.rounding import DEFAULT_DOSE_STEP_GY
 from rtfrac.solver.schedule import DEFAULT_INTERVAL_HOURS, Fortnight
 
@@ -57,8 +58,8 @@ class Settings:
     repair_hours: float | None = None
 
     @classmethod
-    def of(cls, options: Options, *, read_site: str | None = None, course: Course | None = None) -> Self:
-        """Work out the settings. Once the plan has been read, `read_site` and `course` pass on what it says."""
+    def of(cls, options: Options, *, read_site: str | None = None, case: Case | None = None) -> Self:
+        """Work out the settings. Once the plan has been read, `read_site` and `case` pass on what it says."""
         site_name = options.site if options.site in SITES else read_site
         values, origins = _layered(site_protocol(site_name) if site_name else None, options)
         values["alpha_beta_interval_gy"] = widened(
@@ -67,6 +68,7 @@ class Settings:
         )
         _yield_to_given_bounds(values, origins, may_be_stereotactic=not options.states_the_model)
         asked = Pace(values.get("per_day", cls.per_day), values.get("days_per_week", cls.days_per_week))
+        course = case.course if case else None
         plan_pace = course.pace if course else None
         # A plan with no pattern is given once every weekday. Only a stated model times it at the pace asked for.
         assumed = Pace() if course and not options.states_the_model else asked
@@ -76,6 +78,8 @@ class Settings:
         )
         if not options.states_the_model:
             values = planned._asdict() | values  # the proposal keeps the current pace, unless another is asked for
+        if case and case.implant:  # a worksheet takes repair between fractions to be complete, even twice a day
+            values = {"repair_hours": 0.0, "protraction_factor": protraction_factor(*case.implant)} | values
         settings = cls(
             options=options,
             site_name=site_name,

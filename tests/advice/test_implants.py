@@ -412,3 +412,19 @@ def test_an_implant_that_is_typed_or_the_current_plan_at_n_gets_its_remedy():
     assert warning(report, "typed-course-like-an-implant").startswith("2 × 7 Gy is counted as external beam")
     with pytest.raises(UsageError, match="--planned-fractions 2"):
         rtfrac.suggest(f"{SECOND}@2")
+
+
+@pytest.mark.parametrize(("second_date", "days"), [("20260225", None), ("20260226", 56)])
+def test_implants_that_are_far_apart_in_time_are_a_warning_and_lose_no_dose(second_date, days):
+    first, second = BandedImplant(name="first"), BandedImplant()
+    options = {"site": "cervix", "with_": ["25x1.8", (*first.files, 2)], "planned_fractions": 2}
+    undated = second.suggest(**options)
+    first.plan.RTPlanDate, second.plan.RTPlanDate = "20260101", second_date
+    report = second.suggest(**options)
+    assert ("56 days apart" in warning(report, "overall-time")) == (days is not None)
+    assert report.target_limits == undated.target_limits
+
+
+def test_a_protocol_with_no_tumor_says_that_its_alpha_beta_is_a_default():
+    limits = [{"structure": "Bladder", "limit": "D2cc < 7 Gy EQD2"}]
+    assert "only the default" in BandedImplant().suggest(protocol={"limits": limits}).uncertainty.default_summary

@@ -80,7 +80,7 @@ def test_a_replan_of_the_same_dose_is_advised_as_the_course_under_way(name, deli
     expected = advice(old, delivered=delivered, **options)
     found = advice(replanned(old, given), with_=[(*old, given)], **options)
     assert answer(found) == answer(expected)
-    assert limits(found) == pytest.approx(limits(expected), rel=1e-3)
+    assert limits(found) == pytest.approx(limits(expected), rel=2e-3)  # the old plan's dose is sampled afresh
     assert not found.doubts
 
 

@@ -12,8 +12,7 @@ from rtfrac.advice.choosing import decide
 from rtfrac.api.inputs import Beside, gather_for, review_of
 from rtfrac.dosimetry.section import Section
 from rtfrac.dosimetry.solid import Solid
-from rtfrac.report.sections.plots import illustrations
-from rtfrac.report.suggestion import assemble
+from rtfrac.report.suggestion import assemble, illustrations
 from rtfrac.settings.options import Options
 from rtfrac.writers.html.picture import drawn
 from tests.support.cases import ORGAN, SAMPLES, TARGET, BoxCase, box, dose_at, equal_dose

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from rtfrac.advice.choosing.decision import Decision, Ground
 from rtfrac.advice.limits.limit_set import AT_THE_LIMIT, AnyLimit
+from rtfrac.advice.limits.target_limit import prescription_for_gy, same_bed_dose_gy, total_eqd2_gy
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
-from rtfrac.advice.worksheet import prescription_for_gy, same_bed_dose_gy, total_eqd2_gy
 from rtfrac.solver import Schedule
 from rtfrac.solver.lq import LIMIT_TOLERANCE, ceil, floor
 
@@ -19,7 +19,7 @@ from rtfrac.solver.lq import LIMIT_TOLERANCE, ceil, floor
 _LEAST_PRESCRIBED_SHARE = 0.85
 
 
-class Lack(Enum):
+class Missing(Enum):
     """What keeps the worksheet from supporting a higher dose."""
 
     EXTERNAL_BEAM = auto()
@@ -42,11 +42,8 @@ class Window(NamedTuple):
 
 def window_at(review: PlanReview, fractions: int) -> Window:
     """Find the window of doses for so many more fractions, within any bounds that the user set."""
-    assert review.worksheet is not None
     problem, settings = review.problem, review.settings
-    needed_gy = [
-        prescription_for_gy(row.dose, floor_gy, problem, fractions) for row, floor_gy in review.worksheet.floors
-    ]
+    needed_gy = [prescription_for_gy(row.dose, row.floor_eqd2_gy, problem, fractions) for row in review.floors]
     least_gy = max([problem.d_min_gy if settings.was_chosen("d_min_gy") else 0.0, *needed_gy])
     limiting, most_gy = review.limits.tightest(problem, fractions)
     if settings.was_chosen("d_max_gy") and problem.d_max_gy < most_gy:
@@ -94,19 +91,18 @@ def fewest_that_reach(review: PlanReview, beyond: int, most_gy: float = math.inf
     return None
 
 
-def what_lacks(review: PlanReview) -> Lack | None:
+def what_is_missing(review: PlanReview) -> Missing | None:
     """Tell whether a course seems to be missing from the sum, or no organ would stop a higher dose."""
-    assert review.worksheet is not None
     site, window, most_gy = review.approach.site.name, best_window(review), review.problem.d_max_gy
     if site and all(course.implant for course in review.history.phases):
-        return Lack.EXTERNAL_BEAM
-    if window.least_gy > most_gy and review.worksheet.floors:
-        _, aim_gy = review.worksheet.floors[0]
-        prescribed_gy = total_eqd2_gy(review.worksheet.prescribed, review.resumed)
+        return Missing.EXTERNAL_BEAM
+    if window.least_gy > most_gy and review.floors:
+        aim_gy = review.floors[0].floor_eqd2_gy
+        prescribed_gy = total_eqd2_gy(review.targets[-1].dose, review.resumed)  # the row of the prescriptions alone
         if window.most_gy > most_gy or prescribed_gy < _LEAST_PRESCRIBED_SHARE * aim_gy:
-            return Lack.FRACTIONS
+            return Missing.FRACTIONS
     is_short = window.least_gy > same_bed_dose_gy(review.resumed, window.fractions) * (1 + LIMIT_TOLERANCE)
-    return Lack.ORGANS if is_short and not review.limits.limits_an_organ else None
+    return Missing.ORGANS if is_short and not review.limits.limits_an_organ else None
 
 
 def choose(review: PlanReview) -> Decision:
@@ -117,7 +113,7 @@ def choose(review: PlanReview) -> Decision:
     is_lower = dose_gy < same_bed_dose_gy(current, window.fractions)
     if dose_gy < problem.d_min_gy:
         return Decision(Ground.NOTHING_MENDS_IT, current)
-    if not is_lower and what_lacks(review):
+    if not is_lower and what_is_missing(review):
         return Decision(Ground.INCOMPLETE, current)
 
     is_stopped = dose_gy + review.settings.dose_step_gy > window.most_gy

@@ -9,8 +9,13 @@ from rtfrac.advice.courses.course import FixedCourse, Method
 from rtfrac.advice.prescription import volume_dose
 from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.dosimetry.metric import MAX, MEAN, Metric
+from rtfrac.errors import UsageError
 from rtfrac.protocols.names import Anatomy, Identity, Role, plain
 from rtfrac.readers.case import Structure
+from rtfrac.settings.options import Options
+
+D90 = Metric(percent=90)
+D2CC = Metric(volume_cc=2)
 
 # The spellings of each kind of target, as patterns for a name in lower case with letters and digits only.
 # A bare CTV is taken for the high-risk one, if nothing else is.
@@ -18,6 +23,22 @@ _HIGH_RISK = ("hrctv|ctvt?hr|highrisk", r"^ctv\d*$")
 _INTERMEDIATE_RISK = ("irctv|ctvt?ir|intermediate",)
 _GROSS_TUMOR = ("gtvt?res|resgtv|gtvb", r"^gtv[tp]?\d*$")
 _BOWEL = {"Bowel", "Bowel_Small", "Spc_Bowel"}
+
+
+def main_target(anatomy: Anatomy, options: Options) -> Structure | None:
+    """Find the target whose D90 is the tumor's dose. Raises UsageError if --target names none."""
+    targets, wanted = anatomy.having(Role.TARGET), options.target
+    if wanted and not volumes_named(anatomy, wanted):
+        known = ", ".join(target.name for target in filter(is_measured_volume, targets))
+        raise UsageError(
+            f"--target '{wanted}' has no dose in this implant. Its targets with a dose: {known or 'none'}."
+        )
+    lower_limits = options.protocol.target_limits if options.protocol else []
+    for name in [wanted] if wanted else ["CTV_HR", *(name for limit in lower_limits[:1] for name in limit.names)]:
+        if found := volumes_named(anatomy, name):
+            return found[0]
+    # In a prostate implant, the gland itself is often the only target that is drawn.
+    return next(filter(is_measured_volume, [*targets, *anatomy.find("Prostate")]), None)
 
 
 def volumes_named(anatomy: Anatomy, name: str) -> list[Structure]:

@@ -93,12 +93,13 @@ class History(NamedTuple):
 
     def added_to(self, case: Case, anatomy: Anatomy, prescription: Prescription, options: Options) -> "History":
         """Return this history, with its courses checked and ready to be added to the structures of the current plan."""
-        if self.stands_alone:
+        if self.stands_alone and not case.implant:
             return self
-        from rtfrac.advice.courses.whole_course import WholeCourse
+        from rtfrac.advice.courses.whole_course import ByParameters, WholeCourse
 
-        courses = tuple(course.checked_against(anatomy) for course in self.courses)
-        return self._replace(courses=courses, summed=WholeCourse(case, anatomy, prescription, courses, options))
+        way = ByParameters if case.implant else WholeCourse
+        courses = tuple(way.placed(course, anatomy) for course in self.courses)
+        return self._replace(courses=courses, summed=way(case, anatomy, prescription, courses, options))
 
     def with_concurrent_dose(self, anatomy: Anatomy) -> Anatomy:
         """Return the plan's structures, measured with the dose of any plan that is given in the same sessions."""
@@ -153,14 +154,19 @@ class History(NamedTuple):
 
         Any days from --gap-days are taken to be lost after the last record.
         """
+        if self.delivery:
+            from rtfrac.advice.courses.delivered import delivered_schedule
+
+            settings = replace(settings, delivered=delivered_schedule(self.delivery, planned))
+        if self.summed and not self.summed.follows_the_calendar:
+            return settings
         settings = replace(settings, other_phase_days=self._other_phase_days(planned, settings.planned_pace))
         if self.delivery is None:
             return settings
-        from rtfrac.advice.courses.delivered import days_lost, delivered_schedule, doubled_share
+        from rtfrac.advice.courses.delivered import days_lost, doubled_share
 
         return replace(
             settings,
-            delivered=delivered_schedule(self.delivery, planned),
             delivered_doubled_share=doubled_share(self.delivery, settings.planned_pace),
             gap_days=settings.gap_days + days_lost(self.delivery, planned, settings.planned_pace),
         )

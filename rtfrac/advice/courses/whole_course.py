@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rtfrac.advice.both_sides import BothSides, identity_in
+from rtfrac.advice.courses.by_parameters import D90, main_target, parameter_gy
 from rtfrac.advice.courses.course import FixedCourse, Method, MethodsUsed, Repair, beds_gy
 from rtfrac.advice.courses.organ_sum import CoursePart, OrganSum, Quantile, Samples
 from rtfrac.advice.courses.overlay import DoseTable, Fallback, Overlay, hottest_share, with_organs_beyond
@@ -81,6 +82,8 @@ class WholeCourse:
     share of the earlier courses' BED that is taken off, from 0 to 1.
     """
 
+    follows_the_calendar = True
+
     def __init__(
         self, case: Case, anatomy: Anatomy, prescription: Prescription, courses: Sequence[FixedCourse], options: Options
     ) -> None:
@@ -105,6 +108,11 @@ class WholeCourse:
         if any(course.concurrent for course in self._courses):
             self._own_structure = {replace(s, measure=partial(self._with_concurrent, s)): s for s in structures}
             self.anatomy = Anatomy(tuple(self._own_structure), options.aliases)
+
+    @staticmethod
+    def placed(course: FixedCourse, anatomy: Anatomy) -> FixedCourse:
+        """Make a course ready to be added to the current plan's `anatomy`."""
+        return course.checked_against(anatomy)
 
     @property
     def target_delta(self) -> float:
@@ -247,6 +255,33 @@ class WholeCourse:
                 alone = BothSides.of(*(self._own_structure.get(side, side) for side in own.sides))
             self._overlays[own] = Overlay(alone, identity_in(self._own_anatomy, alone), self._grid, self._courses)
         return self._overlays[own]
+
+
+class ByParameters(WholeCourse):
+    """The other courses' doses in an implant's structures. The tumor's dose is the main target's D90."""
+
+    follows_the_calendar = False  # the days between implants are not lost
+
+    def __init__(
+        self, case: Case, anatomy: Anatomy, prescription: Prescription, courses: Sequence[FixedCourse], options: Options
+    ) -> None:
+        super().__init__(case, anatomy, prescription, courses, options)
+        target = main_target(anatomy, options)
+        histogram = target.measurement.histogram if target else None
+        self._delta = (histogram.dose_at_gy(0.9) if histogram else 0.0) / prescription.schedule.total_gy or 1.0
+        for course in courses:
+            dose_gy = parameter_gy(course, target, anatomy.identity(target), D90)[1] if target else None
+            share = 1.0 if dose_gy is None else dose_gy / course.schedule.total_gy
+            self.coverage[course] = Coverage(course.before is not False, share, target_share_assumed=not course.implant)
+
+    @staticmethod
+    def placed(course: FixedCourse, anatomy: Anatomy) -> FixedCourse:
+        """Make a course ready to be added. None needs a place, and external beam counts as its prescription."""
+        return replace(course, concurrent=False) if course.implant else course.as_uniform()
+
+    @property
+    def target_delta(self) -> float:
+        return self._delta
 
 
 def _session_doses_gy(table: DoseTable) -> Array:

@@ -45,6 +45,8 @@ class Findings:
     shortfalls: list[Shortfall] = field(default_factory=list)
     missing_for_site: list[ClinicalLimit] = field(default_factory=list)
     missing_for_protocol: list[ClinicalLimit] = field(default_factory=list)
+    without_a_row: list[ClinicalLimit] = field(default_factory=list)  # in a worksheet: not found, or without dose
+    not_a_total: list[ClinicalLimit] = field(default_factory=list)  # in physical dose, which a worksheet cannot add
     skipped_sides: list[tuple[ClinicalLimit, list[str], list[str]]] = field(default_factory=list)  # given, skipped
     without_a_model: list[str] = field(default_factory=list)  # outcomes whose model cannot take the other courses
     table_left_out: list[str] = field(default_factory=list)  # organs drawn in a way that the table's limit is not for

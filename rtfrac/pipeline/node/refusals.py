@@ -38,6 +38,7 @@ class Refusal(NamedTuple):
     whole_plan_dose: str | None  # as in a Header
     cause: str
     time: float  # in seconds since 1970, as a file's time is
+    schema_version: int = 1  # of its file
 
     @classmethod
     def of(cls, command: Any, data: bytes, syntax: UID, cause: str) -> Self | None:

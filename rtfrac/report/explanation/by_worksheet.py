@@ -1,19 +1,18 @@
 """Why an implant's dose is kept or changed."""
 
 from rtfrac.advice.choosing.by_worksheet import (
-    Lack,
+    Missing,
     best_window,
     fewest_that_reach,
     most_further_fractions,
     scale_factor,
-    what_lacks,
+    what_is_missing,
 )
 from rtfrac.advice.choosing.decision import Decision, Ground
+from rtfrac.advice.limits.target_limit import TargetStatus, is_over_its_aim, total_eqd2_gy
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
-from rtfrac.advice.worksheet import is_over_its_aim, total_eqd2_gy
 from rtfrac.report.phrases import counted, listed
-from rtfrac.solver.lq import LIMIT_TOLERANCE
 
 
 def explain(review: PlanReview, decision: Decision) -> tuple[str, str]:
@@ -23,10 +22,9 @@ def explain(review: PlanReview, decision: Decision) -> tuple[str, str]:
 
 def _headline(review: PlanReview, decision: Decision) -> str:
     """State the advice, with how far a target falls short and whether more fractions would close the gap."""
-    assert review.worksheet is not None
     current, proposal = review.resumed, decision.proposal
     if decision.ground is Ground.INCOMPLETE:
-        cause = "no organ is limited" if what_lacks(review) is Lack.ORGANS else "the sum seems incomplete"
+        cause = "no organ is limited" if what_is_missing(review) is Missing.ORGANS else "the sum seems incomplete"
         return f"No dose is proposed: {cause}. The current plan is {current.schedule}."
     if decision.ground is Ground.NOTHING_MENDS_IT:
         over = listed(limit.name for limit in review.limits.broken_by(current)) or "the bounds given"
@@ -36,8 +34,8 @@ def _headline(review: PlanReview, decision: Decision) -> str:
         start = f"Change {current.schedule} to {proposal.schedule}"
     if shortfall := _shortfall(review, proposal):
         return f"{start}: {shortfall}"
-    if review.worksheet.floors:
-        main, _ = review.worksheet.floors[0]
+    if review.floors:
+        main = review.floors[0]
         return f"{start}: {main.dose.name} totals {total_eqd2_gy(main.dose, proposal):.1f} Gy EQD2{_within(review)}."
     if review.limits.limits_an_organ:
         return f"{start}: every measured organ is within its limit. No target's aim was checked."
@@ -52,14 +50,14 @@ def _within(review: PlanReview) -> str:
 
 def _shortfall(review: PlanReview, advised: TimedSchedule) -> str:
     """Word the targets that stay under what they have to reach. Return nothing if there is none."""
-    assert review.worksheet is not None
     gaps = []
-    for target, floor_gy in review.worksheet.floors:
-        total_gy, limit_gy = total_eqd2_gy(target.dose, advised), target.limit_eqd2_gy or 0.0
-        if total_gy < floor_gy * (1 - LIMIT_TOLERANCE):
+    for target in review.floors:
+        if target.falls_short(advised):
+            floor_gy, limit_gy = target.floor_eqd2_gy, target.limit_eqd2_gy
             level = "limit" if floor_gy == limit_gy else "aim"
-            also = f", and under its limit of {limit_gy:g}" if total_gy < limit_gy < floor_gy else ""
-            gap_gy = max(floor_gy - total_gy, 0.1)
+            is_under_both = level == "aim" and target.judge(advised) is TargetStatus.UNDER_THE_LIMIT
+            also = f", and under its limit of {limit_gy:g}" if is_under_both else ""
+            gap_gy = max(floor_gy - total_eqd2_gy(target.dose, advised), 0.1)
             gaps.append(f"{target.dose.name} falls {gap_gy:.1f} Gy EQD2 short of its {level} of {floor_gy:g}{also}")
     if not gaps:
         return ""
@@ -73,7 +71,6 @@ def _shortfall(review: PlanReview, advised: TimedSchedule) -> str:
 
 def _reason(review: PlanReview, decision: Decision) -> str:
     """Explain the advice, and say how to apply it in the planning system."""
-    assert review.worksheet is not None
     current, proposal, window = review.resumed, decision.proposal, best_window(review)
     stopped_by = window.limiting.name if window.limiting else "--d-max"
     if decision.ground is Ground.INCOMPLETE:
@@ -83,7 +80,7 @@ def _reason(review: PlanReview, decision: Decision) -> str:
             f"{stopped_by} allows a prescription of only {window.most_gy:.2f} Gy a fraction. Check that no course is "
             "counted twice. If none is, the implant needs a new plan."
         )
-    if not (review.worksheet.floors or review.limits.limits_an_organ):
+    if not (review.floors or review.limits.limits_an_organ):
         if review.case.grid is None and not any(organ.histogram for organ in review.limits.organs):
             return "Give the RT Dose and the structures for each target's D90 and each organ's D2cc."
         return "Give the aims and limits in a protocol or, for cervical cancer, with --site cervix."
@@ -94,11 +91,9 @@ def _reason(review: PlanReview, decision: Decision) -> str:
     if _shortfall(review, proposal):
         sentences.append(f"The limits come first: {stopped_by} allows no more.")
     elif decision.ground.keeps:
-        sentences.append("It meets every limit and the target's aim." if review.worksheet.floors else "")
+        sentences.append("It meets every limit and the target's aim." if review.floors else "")
     else:
-        sentences.append(
-            f"This is the nearest dose that meets every limit{' and the aim' * bool(review.worksheet.floors)}."
-        )
+        sentences.append(f"This is the nearest dose that meets every limit{' and the aim' * bool(review.floors)}.")
     if over_the_aim := [organ.name for organ in review.limits.organs if is_over_its_aim(organ, proposal)]:
         sentences.append(f"Over the aim: {listed(over_the_aim)}.")
     if not decision.ground.keeps:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rtfrac.advice.choosing.by_worksheet import Lack, best_window, fewest_that_reach, scale_factor, what_lacks
+from rtfrac.advice.choosing.by_worksheet import Missing, best_window, fewest_that_reach, scale_factor, what_is_missing
 from rtfrac.advice.choosing.decision import Decision
+from rtfrac.advice.limits.target_limit import total_eqd2_gy
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
-from rtfrac.advice.worksheet import total_eqd2_gy
 from rtfrac.errors import Notice
 from rtfrac.protocols.names import Role
+from rtfrac.protocols.sites import load_site
 from rtfrac.report.base import Section
 from rtfrac.report.phrases import listed
 from rtfrac.report.sections.decided import DecidedBy
@@ -38,8 +39,11 @@ def _fields(review: PlanReview, decision: Decision) -> dict[str, Any]:
 
 
 def _warnings(review: PlanReview, decision: Decision | None) -> Iterator[Notice]:
-    yield from _of_what_lacks(review, advising=decision is not None)
+    yield from _of_what_is_missing(review, advising=decision is not None)
     yield from _of_too_much(review, decision.proposal if decision else review.resumed)
+    if decision and (short := [one.dose.name for one in review.floors if one.falls_short(decision.proposal)]):
+        yield Notice("target-short", f"Under the aim or the lower limit: {listed(short)}.")
+    yield from _of_overall_time(review)
     yield from _of_external_beam(review)
     yield from _of_limits_not_applied(review)
     yield from _of_doses_not_measured(review)
@@ -47,9 +51,9 @@ def _warnings(review: PlanReview, decision: Decision | None) -> Iterator[Notice]
     yield from shortfall_warnings(review.findings)
 
 
-def _of_what_lacks(review: PlanReview, *, advising: bool) -> Iterator[Notice]:
-    lack = what_lacks(review)
-    if lack is Lack.EXTERNAL_BEAM:
+def _of_what_is_missing(review: PlanReview, *, advising: bool) -> Iterator[Notice]:
+    lack = what_is_missing(review)
+    if lack is Missing.EXTERNAL_BEAM:
         message = (
             f"The aims and limits of the site {review.approach.site.name} include external beam, and this course has "
             "none. Add it with --with, as a plan or a schedule such as 25x1.8, and each earlier implant as PLAN@N."
@@ -57,7 +61,7 @@ def _of_what_lacks(review: PlanReview, *, advising: bool) -> Iterator[Notice]:
         if review.history.earlier_courses:
             message += " A course under --prior is an earlier treatment, and does not count for the targets."
         yield Notice("external-beam-missing", message, in_doubt=True)
-    elif lack is Lack.FRACTIONS and advising:
+    elif lack is Missing.FRACTIONS and advising:
         window, dose_gy = best_window(review), review.resumed.schedule.highest_dose_gy
         more = fewest_that_reach(review, window.fractions, _NEAR_THE_PLAN * dose_gy)
         message = (
@@ -71,8 +75,7 @@ def _of_what_lacks(review: PlanReview, *, advising: bool) -> Iterator[Notice]:
 
 
 def _of_too_much(review: PlanReview, advised: TimedSchedule) -> Iterator[Notice]:
-    assert review.worksheet is not None
-    for main in review.worksheet.targets[:1]:
+    for main in review.targets[:1]:
         total_gy = total_eqd2_gy(main.dose, advised)
         if main.aim_eqd2_gy and total_gy > _FAR_ABOVE_THE_AIM * main.aim_eqd2_gy:
             message = (
@@ -80,6 +83,18 @@ def _of_too_much(review: PlanReview, advised: TimedSchedule) -> Iterator[Notice]
                 "that no fraction is counted twice: --planned-fractions is only for those still to be given."
             )
             yield Notice("target-far-above-aim", message)
+
+
+def _of_overall_time(review: PlanReview) -> Iterator[Notice]:
+    """Warn if the plans of the course were made further apart than its site allows for the whole treatment."""
+    longest = load_site(review.approach.site.name).overall_time if review.approach.site.name else None
+    dates = [day for day in (review.case.plan_date, *(course.plan_date for course in review.history.phases)) if day]
+    if longest and dates and (days := (max(dates) - min(dates)).days) > longest.most_days:
+        message = (
+            f"The plans of this course are dated {days} days apart. Local control is worse when treatment takes over "
+            f"{longest.most_days} days ({longest.source}), and no total allows for that. Check the treatment dates."
+        )
+        yield Notice("overall-time", message)
 
 
 def _of_external_beam(review: PlanReview) -> Iterator[Notice]:
@@ -111,18 +126,17 @@ def _of_external_beam(review: PlanReview) -> Iterator[Notice]:
 
 
 def _of_limits_not_applied(review: PlanReview) -> Iterator[Notice]:
-    assert review.worksheet is not None
-    protocol, worksheet = review.settings.options.protocol, review.worksheet
+    protocol, findings = review.settings.options.protocol, review.findings
     own = [*protocol.limits, *protocol.target_limits] if protocol else []
-    if names := [f"'{limit.structure}'" for limit in worksheet.missing if limit in own]:
+    if names := [f"'{limit.structure}'" for limit in findings.without_a_row if limit in own]:
         message = (
             f"The protocol's limits on {listed(names, most=8)} are NOT applied: each is missing or without dose. "
             "Give any other name under [aliases]."
         )
         yield Notice("limit-structure-missing", message)
-    if names := [limit.structure for limit in worksheet.missing if limit not in own]:
+    if names := [limit.structure for limit in findings.without_a_row if limit not in own]:
         yield Notice("site-structure-missing", f"Not found or without dose, so not checked: {listed(names, most=8)}.")
-    unusable = [f"{limit.structure} {limit.limit}" for limit in worksheet.unusable]
+    unusable = [f"{limit.structure} {limit.limit}" for limit in findings.not_a_total]
     if protocol:
         applied = [f"{limit.structure} {limit.limit}" for limit in protocol.target_limits]
         unusable += [entry for entry in protocol.skipped if entry not in applied]
@@ -131,30 +145,29 @@ def _of_limits_not_applied(review: PlanReview) -> Iterator[Notice]:
             f"These limits are NOT applied: {'; '.join(unusable)}. For an implant, write each as a total over the "
             "courses, such as 'D2cc < 75 Gy EQD2', or as an organ's physical dose in this HDR plan's own fractions."
         )
-        yield Notice("limits-skipped", message, in_doubt=bool(worksheet.unusable))
+        yield Notice("limits-skipped", message, in_doubt=bool(findings.not_a_total))
 
 
 def _of_doses_not_measured(review: PlanReview) -> Iterator[Notice]:
     """Warn of doses that are unknown or partial. The input is in doubt where a limit or an aim rests on one."""
     from rtfrac.advice.courses.course import Method
 
-    assert review.worksheet is not None
     assert review.history.summed is not None
-    rows = [*(target.dose for target in review.worksheet.targets), *review.limits.organs]
-    deciding = [*(target.dose for target, _ in review.worksheet.floors), *(one for one in rows if one.limited)]
+    rows = [*(target.dose for target in review.targets), *review.limits.organs]
+    deciding = [*(target.dose for target in review.floors), *(one for one in rows if one.limited)]
     for course in review.history.courses:
         assumed = review.history.summed.methods_used.structure_names(course, Method.PRESCRIPTION)
         if course.implant and (names := [row.structure for row in deciding if row.structure in assumed]):
             message = f"The advice rests on a guess: '{course.label}' has no dose for {listed(names, most=6)}."
             yield Notice("implant-dose-assumed", message, in_doubt=True)
-    for target, _ in review.worksheet.floors:
+    for target in review.floors:
         if target.dose.histogram and target.dose.histogram.outside_share > _NOTABLY_OFF_THE_GRID:
             message = (
                 f"The dose grid ends inside '{target.dose.structure}', so its dose is overstated. Export a larger grid."
             )
             yield Notice("target-outside-grid", message, in_doubt=True)
     unmeasured = [one for one in review.anatomy.having(Role.ORGAN) if not one.measurement.histogram]
-    sought = [one for limit in review.worksheet.missing for one in review.anatomy.find(limit.structure)]
+    sought = [one for limit in review.findings.without_a_row for one in review.anatomy.find(limit.structure)]
     if names := [one.name for one in unmeasured if one.measurement.notices and one in sought]:
         message = f"Drawn and limited, but not measured: {listed(names)}. Export the dose and the structures again."
         yield Notice("organ-not-measured", message, in_doubt=True)
@@ -167,8 +180,7 @@ def _of_organs_drawn_elsewhere(review: PlanReview) -> Iterator[Notice]:
     """Warn of dose that has no row, since only another implant draws its organ. With a limit, that is a doubt."""
     from rtfrac.advice.courses.by_parameters import organs_only_in
 
-    assert review.worksheet is not None
-    unchecked = [name for limit in review.worksheet.missing for name in limit.names]
+    unchecked = [name for limit in review.findings.without_a_row for name in limit.names]
     for course in review.history.courses:
         if organs := organs_only_in(course, review.anatomy):
             message = (
@@ -205,7 +217,7 @@ def _assumptions(review: PlanReview, _: Decision | None) -> Iterator[Notice]:
         recovered = [f"{organ.structure} {organ.recovered:.0%}" for organ in review.limits.organs if organ.recovered]
         taken = f"Recovered: {listed(recovered, most=8)}." if recovered else "Nothing is recovered (--recovered)."
         yield Notice(
-            "recovered", f"An earlier course (--prior) counts for the organs, and not for the targets. {taken}"
+            "earlier-course", f"An earlier course (--prior) counts for the organs, and not for the targets. {taken}"
         )
 
 
@@ -213,5 +225,6 @@ SECTION = Section(
     fields=_fields,
     warnings=_warnings,
     assumptions=_assumptions,
+    in_brief=lambda _: "Assumed: hot spots stay in place, and external beam is uniform.",
     tables=lambda report: worksheet_tables(report.worksheet),
 )

@@ -3,8 +3,9 @@
 `Plots` is stored in the Report. `Illustrations` holds what only the page needs, so a run without --out skips it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -83,11 +84,12 @@ class TradeOff(NamedTuple):
 class Illustrations(NamedTuple):
     """What the page draws besides the stored plots."""
 
-    has_frontier: bool
-    best_doses_gy: dict[int, float]  # the best equal dose on the dose step, by the number of fractions
-    trade_offs: Sequence[TradeOff]
-    target_dvhs: Sequence[Dvh]
-    picture: "DosePicture | None"
+    has_frontier: bool = False
+    has_gains: bool = False  # by the tumor's α/β
+    best_doses_gy: Mapping[int, float] = MappingProxyType({})  # the best equal dose on the dose step, by fractions
+    trade_offs: Sequence[TradeOff] = ()
+    target_dvhs: Sequence[Dvh] = ()
+    picture: "DosePicture | None" = None
 
 
 def _fields(review: PlanReview, decision: Decision) -> dict[str, Any]:
@@ -161,27 +163,29 @@ def _dvh_of(
     )
 
 
-def illustrations(review: PlanReview, decision: Decision, report: "Report") -> Illustrations:
-    """Compute the page's further charts and its picture of the dose."""
-    from rtfrac.report.dose_picture import dose_picture
-
-    anonymous, targets = review.settings.options.anonymous, _targets(review)
+def _charts(review: PlanReview, decision: Decision, report: "Report") -> dict[str, Any]:
+    """Compute the page's charts of the tumor's BED, and of the targets' EQD2."""
     # The solver's curves reach beyond the model's range for a stereotactic plan, so its page has none.
-    counts = [] if review.approach.stereotactic or review.worksheet else report.plots.frontier.fractions
+    counts = [] if review.approach.stereotactic else report.plots.frontier.fractions
     best_doses_gy = _best_doses_gy(review, counts)
     dvhs = []
-    for target in [] if review.worksheet else targets:  # near a source, a voxel's EQD2 means nothing
-        histogram = volume_dose(target)
-        if histogram:
-            name = f"Target, {target.reference}" if anonymous else target.name
+    for target in _targets(review):
+        if histogram := volume_dose(target):
+            name = f"Target, {target.reference}" if review.settings.options.anonymous else target.name
             dvhs.append(_dvh_of(name, histogram, review.problem.tumor, review, decision.proposal, regrows=True))
-    return Illustrations(
-        has_frontier=bool(counts),
-        best_doses_gy={count: _on_the_step_gy(review, dose_gy) for count, dose_gy in best_doses_gy.items()},
-        trade_offs=_trade_offs(review, report, best_doses_gy),
-        target_dvhs=dvhs,
-        picture=None if anonymous else dose_picture(review, report, targets),
-    )
+    return {
+        "has_frontier": bool(counts),
+        "has_gains": report.is_a_change,
+        "best_doses_gy": {count: _on_the_step_gy(review, dose_gy) for count, dose_gy in best_doses_gy.items()},
+        "trade_offs": _trade_offs(review, report, best_doses_gy),
+        "target_dvhs": dvhs,
+    }
+
+
+def _picture(review: PlanReview, _: Decision, report: "Report") -> dict[str, Any]:
+    from rtfrac.report.dose_picture import dose_picture
+
+    return {} if review.settings.options.anonymous else {"picture": dose_picture(review, report, _targets(review))}
 
 
 def _targets(review: PlanReview) -> list[Structure]:
@@ -250,4 +254,5 @@ def _trade_offs(review: PlanReview, report: "Report", best_doses_gy: dict[int, f
     ]
 
 
-SECTION = Section(fields=_fields)
+SECTION = Section(fields=_fields, illustrations=_charts)
+PICTURE = Section(illustrations=_picture)

@@ -145,11 +145,9 @@ def _allowed_fractions(review: PlanReview) -> str:
     return f"at most {most} ({as_many}{' in all' if more else ''} as the current plan)"
 
 
-def bounds_in_brief(report: "Report") -> str:
+def _in_brief(report: "Report") -> str:
     """Sum up the bounds on the advice in one sentence, for the end of a short report."""
     settings = report.settings
-    if report.worksheet:
-        return "Assumed: hot spots stay in place, and external beam is uniform."
     if not report.optimum and (report.counts or settings.regimens == "only"):
         return f"Assumed: the dose keeps its shape, and LQ holds at tumor α/β {settings.alpha_beta_gy:g} Gy."
     doses = f"{'equal doses of ' if settings.equal else ''}{settings.d_min_gy:g} to {settings.d_max_gy:g} Gy"
@@ -160,4 +158,4 @@ def bounds_in_brief(report: "Report") -> str:
     return f"Assumed: {doses}, in {most}{fewest}{counted(settings.max_fractions, 'fraction')}."
 
 
-SECTION = Section(fields=_fields, warnings=_warnings, assumptions=_assumptions)
+SECTION = Section(fields=_fields, warnings=_warnings, assumptions=_assumptions, in_brief=_in_brief)

@@ -93,7 +93,7 @@ def _uncertainty(review: PlanReview, decision: Decision) -> Uncertainty:
     spread_gy = abs(high.gain_gy - low.gain_gy)
     seeks_a_gain = settings.goal is Goal.CURATIVE and review.approach.optimises
     below_spread = not keeps and seeks_a_gain and abs(assumed.gain_gy) < spread_gy
-    guessed = "alpha_beta_gy" not in settings.origins and not keeps and not review.worksheet
+    guessed = "alpha_beta_gy" not in settings.origins and not keeps
     others = gains_at(review, decision, _PROSTATE_AND_BREAST_GY) if guessed else []
     if keeps:
         summary = _keep_summary(settings, decision.ground, flip_gy)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from rtfrac.advice.choosing.by_worksheet import Lack, what_lacks
+from rtfrac.advice.choosing.by_worksheet import Missing, what_is_missing
 from rtfrac.advice.limits.limit_set import Status
 from rtfrac.advice.limits.organ_limit import OrganLimit
+from rtfrac.advice.limits.target_limit import TargetLimit, TargetStatus, prescription_for_gy, total_eqd2_gy
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
-from rtfrac.advice.worksheet import TargetLimit, TargetStatus, prescription_for_gy, total_eqd2_gy
 from rtfrac.report.base import Model
 from rtfrac.report.table import Cell, Column, Row, Shown, Table, Tone, gray, paragraph, tenths
 from rtfrac.solver import Schedule
@@ -80,12 +80,6 @@ class WorksheetReport(Model):
     fractions: int = Field(description="Those of the current plan, or of the proposal, to which `allowed_gy` refers")
     scale_factor: float | None = Field(default=None, description="The proposal's dose a fraction over the plan's")
 
-    @property
-    def falls_short(self) -> bool:
-        """Tell whether the last schedule breaks a limit, or leaves the first row's target under its aim."""
-        main = self.rows[0]
-        return any(row.totals[-1].is_broken for row in self.rows) or main.totals[-1].eqd2_gy < (main.aim_eqd2_gy or 0)
-
 
 def worksheet_of(
     review: PlanReview, others: Mapping[str, TimedSchedule], fractions: int | None = None
@@ -97,13 +91,13 @@ def worksheet_of(
         others: Schedules to total beside the current one, by their titles.
         fractions: The number of fractions for which the dose still allowed is worked out. By default, the current one.
     """
-    if review.worksheet is None:
+    if not review.targets:
         return None
     schedules, fractions = [review.resumed, *others.values()], fractions or review.resumed.schedule.fractions
-    targets = [*review.worksheet.targets, TargetLimit(review.worksheet.prescribed)]
-    rows = [_target_row(review, target, schedules, fractions) for target in targets]
+    rows = [_target_row(review, target, schedules, fractions) for target in review.targets]
     rows += [_organ_row(review, organ, schedules, fractions) for organ in review.limits.organs]
-    if what_lacks(review) in (Lack.EXTERNAL_BEAM, Lack.FRACTIONS):  # the room that seems to be left is not there
+    if what_is_missing(review) in (Missing.EXTERNAL_BEAM, Missing.FRACTIONS):
+        # The room that seems to be left is not there.
         rows = [row.model_copy(update={"allowed_gy": None}) for row in rows]
     return WorksheetReport(courses=_courses(review), schedules=["Total", *others], rows=rows, fractions=fractions)
 

@@ -9,8 +9,7 @@ from rtfrac.report.base import MINOR
 from rtfrac.report.phrases import counted, listed, person_name, probability_text, signed
 from rtfrac.report.sections.limits import structure_label
 from rtfrac.report.sections.plots import Illustrations
-from rtfrac.report.sections.settings import bounds_in_brief
-from rtfrac.report.suggestion import Report, further_sentences, is_good_news, tables_of
+from rtfrac.report.suggestion import Report, assumed_in_brief, further_sentences, is_good_news, tables_of
 from rtfrac.report.table import Shown, figure
 from rtfrac.writers.html import charts
 from rtfrac.writers.html.picture import drawn
@@ -60,11 +59,11 @@ def html_report(report: Report, illustrations: Illustrations) -> str:
             longer_tables=[table for table in tables if table.at(Shown.IN_FULL) != table.at(Shown.ON_THE_PAGE)],
             warnings=[note for note in report.warnings if not note.in_doubt and note.code not in MINOR],
             minor_warnings=[note for note in report.warnings if not note.in_doubt and note.code in MINOR],
-            bounds=bounds_in_brief(report),
+            bounds=assumed_in_brief(report),
             what_if=what_if(report),
             frontier_chart=charts.frontier_chart(report, best_doses_gy) if illustrations.has_frontier else None,
             trade_off_chart=charts.trade_off_chart(report, illustrations.trade_offs, best_doses_gy),
-            uncertainty_chart=charts.uncertainty_chart(report) if report.is_a_change and not report.worksheet else None,
+            uncertainty_chart=charts.uncertainty_chart(report) if illustrations.has_gains else None,
             dvh_chart=charts.dvh_chart(report, illustrations.target_dvhs) if dvhs else None,
             most_dvhs=charts.MOST_DVHS,
             picture=picture,

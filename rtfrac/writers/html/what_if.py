@@ -44,6 +44,11 @@ class WhatIf(NamedTuple):
     weeks: dict[float, str]  # the choices of days a week
     not_evaluated: list[str]
 
+    @property
+    def in_eqd2(self) -> bool:
+        """Whether targets are judged by a total EQD2. The organs are then shown so too, and the pace plays no part."""
+        return bool(self.record["targets"])
+
 
 @cache
 def _script() -> Script:

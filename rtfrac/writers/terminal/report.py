@@ -6,13 +6,13 @@ from rtfrac.report.amendment import Amendment, amendment_table
 from rtfrac.report.base import MINOR, Note
 from rtfrac.report.phrases import counted, person_name
 from rtfrac.report.record import Record
-from rtfrac.report.sections.settings import bounds_in_brief
-from rtfrac.report.suggestion import Report, further_sentences, is_good_news, tables_of
+from rtfrac.report.suggestion import Report, assumed_in_brief, further_sentences, is_good_news, tables_of
 from rtfrac.report.table import Shown
 from rtfrac.writers.terminal.page import Page
 
 # A short report keeps the assumptions that its reader could not guess.
-_ALWAYS_SHOWN = ("phase-at-target", "course-concurrent", "prior-dose", "no-outcome-model", "trials", "pulses")
+_ALWAYS_SHOWN: tuple[str, ...] = ("phase-at-target", "course-concurrent", "prior-dose", "no-outcome-model", "trials")
+_ALWAYS_SHOWN += ("pulses", "earlier-course")
 
 
 def print_report(report: Report, out: Path | None = None, *, details: bool = False) -> None:
@@ -30,7 +30,7 @@ def print_report(report: Report, out: Path | None = None, *, details: bool = Fal
         hidden = sum(note.code in MINOR for note in report.warnings)
         minor = f", with {counted(hidden, 'minor warning')}" if hidden else ""
         rest = f"--details prints the rest{minor}."
-        page.say(" ".join([bounds_in_brief(report), *(note.message for note in _main_assumptions(report)), rest]))
+        page.say(" ".join([assumed_in_brief(report), *(note.message for note in _main_assumptions(report)), rest]))
     _print_ending(page, report, out, "report.json")
 
 
@@ -51,7 +51,7 @@ def _print_opening(page: Page, report: Report) -> None:
 def _main_assumptions(report: Report) -> list[Note]:
     """Pick a short report's assumptions. Without a site, whose line gives it, the tumor's α/β is among them."""
     shown: tuple[str, ...] = _ALWAYS_SHOWN if report.site else ("tumor", *_ALWAYS_SHOWN)
-    if report.worksheet or any(limit.recovered_percent for limit in report.limits):
+    if any(limit.recovered_percent for limit in report.limits):
         shown += ("recovered",)  # that nothing is recovered, the table of the courses says
     return [note for note in report.assumptions if note.code in shown]
 

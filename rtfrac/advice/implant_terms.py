@@ -1,127 +1,49 @@
-"""The review of an HDR or PDR implant. Its limits are those of a worksheet, and its courses are added by parameters."""
+"""The terms on which an HDR or PDR implant is advised: the rows of its worksheet, and doses near the current one."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from rtfrac.advice.approach import Approach, Chooser, TumorModel
-from rtfrac.advice.courses.by_parameters import is_measured_volume, parameter_gy, volumes_named
-from rtfrac.advice.courses.course import FixedCourse
-from rtfrac.advice.courses.delivered import delivered_schedule
-from rtfrac.advice.courses.history import History
-from rtfrac.advice.courses.whole_course import Coverage, WholeCourse
-from rtfrac.advice.lesions import Lesions
+from rtfrac.advice.courses.by_parameters import D2CC, D90, is_measured_volume, main_target, volumes_named
 from rtfrac.advice.limits.limit_set import LimitSet
 from rtfrac.advice.limits.organ_limit import OrganLimit, Origin, Rule
 from rtfrac.advice.limits.organs_at_risk import OrgansAtRisk
 from rtfrac.advice.limits.selection import named_limits
-from rtfrac.advice.prescription import Prescription, resolve_prescription
-from rtfrac.advice.review import PlanReview, anatomy_of, timed_as_planned
-from rtfrac.advice.site_recognition import choose_site
+from rtfrac.advice.limits.target_limit import TargetLimit, same_bed_dose_gy
+from rtfrac.advice.site_recognition import SiteChoice
+from rtfrac.advice.terms import Terms
 from rtfrac.advice.timed_schedule import TimedSchedule
-from rtfrac.advice.worksheet import TargetLimit, Worksheet, same_bed_dose_gy
 from rtfrac.dosimetry.metric import Metric
 from rtfrac.errors import UsageError
 from rtfrac.protocols.limits import ClinicalLimit
 from rtfrac.protocols.names import Anatomy, Role, plain
-from rtfrac.readers.case import Case, Structure
+from rtfrac.readers.case import Structure
 from rtfrac.readers.implant import is_point_a
 from rtfrac.settings.in_force import Settings
-from rtfrac.settings.options import Options
 from rtfrac.solver import Goal, Problem, Schedule
-from rtfrac.solver.protraction import protraction_factor
 from rtfrac.solver.sensitivity import Exposure
 
-D90 = Metric(percent=90)
-D2CC = Metric(volume_cc=2)
 # rtfrac's own rule. Scaled further than this, an implant needs a new plan, or the sum lacks a course.
 LEAST_SCALE, MOST_SCALE = 0.5, 1.3
 
 
-class _ImplantSum(WholeCourse):
-    """The other courses' doses in an implant's structures. The tumor's dose is the main target's D90."""
-
-    def __init__(
-        self,
-        case: Case,
-        anatomy: Anatomy,
-        prescription: Prescription,
-        courses: Sequence[FixedCourse],
-        options: Options,
-        target: Structure | None,
-    ) -> None:
-        super().__init__(case, anatomy, prescription, courses, options)
-        histogram = target.measurement.histogram if target else None
-        self._delta = (histogram.dose_at_gy(0.9) if histogram else 0.0) / prescription.schedule.total_gy or 1.0
-        for course in courses:
-            dose_gy = parameter_gy(course, target, anatomy.identity(target), D90)[1] if target else None
-            share = 1.0 if dose_gy is None else dose_gy / course.schedule.total_gy
-            self.coverage[course] = Coverage(course.before is not False, share, target_share_assumed=not course.implant)
-
-    @property
-    def target_delta(self) -> float:
-        return self._delta
-
-
-def review_implant(case: Case, options: Options, history: History) -> PlanReview:
-    """Build the review of an implant, given all else that the patient has had. Raises UsageError."""
-    assert case.implant is not None, "review_plan is for external beam"
-    anatomy = anatomy_of(case, options)
-    prescription = resolve_prescription(case, anatomy, None)
-    current = prescription.schedule
-    target = _main_target(anatomy, options.protocol.target_limits if options.protocol else [], options.target)
-    courses = tuple(replace(one, concurrent=False) if one.implant else one.as_uniform() for one in history.courses)
-    summed = _ImplantSum(case, anatomy, prescription, courses, options, target)
-    history = history._replace(courses=courses, summed=summed)
-
-    site = choose_site(case, anatomy, options, current, history)
-    settings = Settings.of(options, read_site=site.name, course=case.course)
-    settings = replace(
-        settings,
-        protraction_factor=protraction_factor(*case.implant),
-        repair_hours=settings.repair_hours or 0.0,  # a worksheet takes repair to be complete, even twice a day
-    )
-    if history.delivery:
-        settings = replace(settings, delivered=delivered_schedule(history.delivery, current))
+def implant_terms(organs: OrgansAtRisk, site: SiteChoice, planned: TimedSchedule) -> Terms:
+    """Put the site's and the protocol's limits on an implant's targets and organs. Raises UsageError."""
+    settings, current = organs.settings, planned.schedule
     _check(settings, current)
+    targets = _target_limits(organs)
+    limits = LimitSet.of(_organ_limits(organs, targets), [], planned, robust=settings.options.robust)
 
-    planned = timed_as_planned(current, settings, history)
-    tumor, calendar = planned.problem.tumor, planned.problem.calendar
-    organs = OrgansAtRisk(anatomy, current, settings, history)
-    worksheet, organ_limits = _fill_worksheet(organs, target)
-    limits = LimitSet.of(organ_limits, [], planned, robust=options.robust)
-
-    problem = settings.problem(tumor=tumor, equal=True)
-    if settings.fractions and case.implant.pulses == 1 and not (history.phases or settings.delivered.fractions):
+    problem = settings.problem(tumor=planned.problem.tumor, equal=True)
+    is_all_of_it = not (organs.history.phases or settings.delivered.fractions)
+    if settings.fractions and settings.protraction_factor == 1 and is_all_of_it:
         problem = _never_a_single_fraction(problem, current)
-    resumed = TimedSchedule(replace(problem, calendar=calendar), current.after(problem.delivered.fractions))
-    return PlanReview(
-        case=case,
-        history=history,
-        settings=settings,
-        anatomy=anatomy,
-        prescription=prescription,
-        approach=Approach(
-            tumor_model=TumorModel.SITE if site.name else TumorModel.USER,
-            chooser=Chooser.WORKSHEET,
-            site=site,
-            stereotactic=False,
-            optimises=False,
-            regimens=(),
-            offers_regimens=False,
-            regimens_only=False,
-        ),
-        lesions=Lesions(anatomy, case.grid, current.total_gy),
-        findings=organs.findings,
+    resumed = planned.resumed_in(problem)
+    return Terms(
+        approach=Approach(TumorModel.SITE if site.name else TumorModel.USER, Chooser.WORKSHEET, site),
         limits=limits,
-        table=settings.table,
-        table_limits=[],
-        brain_limits=[],
-        endpoints=[],
-        spared=None,
         problem=_bounded(limits.applied_to(problem), settings, resumed),
-        planned=planned,
         resumed=resumed,
-        worksheet=worksheet,
+        targets=targets,
     )
 
 
@@ -169,31 +91,10 @@ def _bounded(problem: Problem, settings: Settings, resumed: TimedSchedule) -> Pr
     return replace(problem, d_min_gy=round(least_gy, 6), d_max_gy=round(most_gy, 6))
 
 
-def _main_target(anatomy: Anatomy, lower_limits: list[ClinicalLimit], wanted: str | None) -> Structure | None:
-    """Find the target whose D90 is the tumor's dose. `wanted` is the name given with --target. Raises UsageError."""
-    targets = anatomy.having(Role.TARGET)
-    if wanted and not volumes_named(anatomy, wanted):
-        known = ", ".join(target.name for target in filter(is_measured_volume, targets))
-        raise UsageError(
-            f"--target '{wanted}' has no dose in this implant. Its targets with a dose: {known or 'none'}."
-        )
-    for name in [wanted] if wanted else ["CTV_HR", *(name for limit in lower_limits[:1] for name in limit.names)]:
-        if found := volumes_named(anatomy, name):
-            return found[0]
-    # In a prostate implant, the gland itself is often the only target that is drawn.
-    return next(filter(is_measured_volume, [*targets, *anatomy.find("Prostate")]), None)
-
-
-def _fill_worksheet(organs: OrgansAtRisk, main: Structure | None) -> tuple[Worksheet, list[OrganLimit]]:
-    """Put the site's and the protocol's limits on an implant. Return its worksheet, and its organs' limits."""
-    worksheet = Worksheet([], _as_a_tumor(organs, None, D90), missing=[], unusable=[])
-    _add_targets(worksheet, organs, main)
-    return worksheet, _organ_limits(worksheet, organs)
-
-
-def _add_targets(worksheet: Worksheet, organs: OrgansAtRisk, main: Structure | None) -> None:
-    """Add a row for each lower limit, and one for any target or point A that has none."""
+def _target_limits(organs: OrgansAtRisk) -> list[TargetLimit]:
+    """List each lower limit, then any target or point A that has none, and last the prescriptions alone."""
     settings, rows = organs.settings, dict[tuple[Structure, Metric], TargetLimit]()
+    main = main_target(organs.anatomy, settings.options)
     # The site's limits come first, so that its target leads, and the user's own limit replaces the site's.
     lower_limits = [written for protocol in reversed(settings.protocols) for written in protocol.target_limits]
     for written in lower_limits:
@@ -201,7 +102,7 @@ def _add_targets(worksheet: Worksheet, organs: OrgansAtRisk, main: Structure | N
         if main and settings.options.target and written.structure == lower_limits[0].structure:
             found = [main]
         if not found:
-            worksheet.missing.append(written)
+            organs.findings.without_a_row.append(written)
         limit_gy, aim_gy = written.levels_eqd2_gy(settings.alpha_beta_gy)
         for structure in found:
             rows[structure, written.metric] = TargetLimit(
@@ -215,7 +116,8 @@ def _add_targets(worksheet: Worksheet, organs: OrgansAtRisk, main: Structure | N
     for structure in filter(organs.is_measured, [*filter(None, [main]), *others]):
         if structure not in limited:
             rows[structure, D90] = TargetLimit(_as_a_tumor(organs, structure, D90))
-    worksheet.targets.extend(rows.values())
+    first, *further = [*rows.values(), TargetLimit(_as_a_tumor(organs, None, D90))]
+    return [first._replace(is_main=True), *further]
 
 
 def _as_a_tumor(organs: OrgansAtRisk, structure: Structure | None, metric: Metric) -> OrganLimit:
@@ -229,7 +131,7 @@ def _as_a_tumor(organs: OrgansAtRisk, structure: Structure | None, metric: Metri
     return replace(dose, tissue=tissue, others=others, recovered=1.0)
 
 
-def _organ_limits(worksheet: Worksheet, organs: OrgansAtRisk) -> list[OrganLimit]:
+def _organ_limits(organs: OrgansAtRisk, targets: list[TargetLimit]) -> list[OrganLimit]:
     """List the limits on organs, and then the D2cc of each organ that has none, as reported but not limited."""
     settings, current = organs.settings, organs.current
     is_hdr = settings.protraction_factor == 1  # a physical dose does not say in how many pulses it may come
@@ -241,11 +143,11 @@ def _organ_limits(worksheet: Worksheet, organs: OrgansAtRisk) -> list[OrganLimit
             # A physical dose in just this implant's fractions cannot be a total over the courses.
             is_its_own = written.fractions == current.fractions and not written.prior and is_hdr
             if not (written.limit.scale or is_its_own) or written.delta is not None:
-                worksheet.unusable.append(entry)
+                organs.findings.not_a_total.append(entry)
                 continue
             found = _volumes_for(organs.anatomy, written) or _points_for(organs.anatomy, written)
             if not found:
-                worksheet.missing.append(entry)
+                organs.findings.without_a_row.append(entry)
             for structure in filter(organs.is_measured, found):
                 limit = replace(organs.measured(structure, written.metric, written), origin=origin)
                 if is_its_own:
@@ -258,7 +160,7 @@ def _organ_limits(worksheet: Worksheet, organs: OrgansAtRisk) -> list[OrganLimit
     for name in (*settings.options.oar, *settings.options.hold):
         held = named_limits(organs, name if ":" in name else f"{name}:{D2CC}", "--hold", limits)
         limits += [replace(limit, rule=Rule.CURRENT, origin=Origin.USER) for limit in held]
-    listed = {row.structure for row in (*limits, *(target.dose for target in worksheet.targets))}
+    listed = {row.structure for row in (*limits, *(target.dose for target in targets))}
     for structure in organs.anatomy.having(Role.ORGAN):
         if structure.name not in listed and organs.is_measured(structure):
             limits.append(organs.measured(structure, D2CC if is_measured_volume(structure) else None))

@@ -1,7 +1,4 @@
-"""The rows of an implant's worksheet: each target against its aim, and each organ against its limit.
-
-Every row is one metric of one structure, added over all the courses by `courses/by_parameters.py`.
-"""
+"""A target's aim and lower limit, as a total EQD2 over all the courses, and the doses that reach such a total."""
 
 import math
 from enum import StrEnum
@@ -9,7 +6,6 @@ from typing import NamedTuple
 
 from rtfrac.advice.limits.organ_limit import OrganLimit
 from rtfrac.advice.timed_schedule import TimedSchedule
-from rtfrac.protocols.limits import ClinicalLimit
 from rtfrac.solver import Problem
 from rtfrac.solver.lq import LIMIT_TOLERANCE, bed_of_eqd2_gy, dose_for_bed_gy, eqd2_gy
 
@@ -30,36 +26,31 @@ class TargetLimit(NamedTuple):
     aim_eqd2_gy: float | None = None
     limit_eqd2_gy: float | None = None
     source: str | None = None
+    is_main: bool = False  # whether the dose must reach its aim, and not only its limit
 
     @property
     def goal_eqd2_gy(self) -> float | None:
         """Return the aim, or the limit if there is no aim."""
         return self.aim_eqd2_gy or self.limit_eqd2_gy
 
+    @property
+    def floor_eqd2_gy(self) -> float:
+        """Return the total that the dose has to reach, or 0 if there is none."""
+        return (self.goal_eqd2_gy if self.is_main else self.limit_eqd2_gy) or 0.0
+
+    def falls_short(self, timed: TimedSchedule) -> bool:
+        """Tell whether a schedule leaves it under the total that it has to reach."""
+        status = self.judge(timed)
+        return status is TargetStatus.UNDER_THE_LIMIT or (self.is_main and status is TargetStatus.UNDER_THE_AIM)
+
     def judge(self, timed: TimedSchedule) -> TargetStatus:
-        """Say how a schedule stands against the aim and the limit."""
+        """Say how a schedule stands against the aim and the limit. Nothing else compares a dose with them."""
         if self.goal_eqd2_gy is None:
             return TargetStatus.NOT_CHECKED
         total_gy = total_eqd2_gy(self.dose, timed) * (1 + LIMIT_TOLERANCE)
         if total_gy < (self.limit_eqd2_gy or 0.0):
             return TargetStatus.UNDER_THE_LIMIT
         return TargetStatus.UNDER_THE_AIM if total_gy < self.goal_eqd2_gy else TargetStatus.MET
-
-
-class Worksheet(NamedTuple):
-    """The rows of an implant's worksheet that are not organs. The organs are in the review's LimitSet."""
-
-    targets: list[TargetLimit]  # the main one first, and any point A last
-    prescribed: OrganLimit  # the courses' prescriptions alone, at the tumor's α/β
-    missing: list[ClinicalLimit]  # limits whose structure was not found, or has no dose
-    unusable: list[ClinicalLimit]  # limits that are neither on a total EQD2 or BED, nor on this implant alone
-
-    @property
-    def floors(self) -> list[tuple[TargetLimit, float]]:
-        """List the totals that the dose has to reach: the main target's aim, and every other lower limit."""
-        wanted = [(main, main.goal_eqd2_gy) for main in self.targets[:1]]
-        wanted += [(target, target.limit_eqd2_gy) for target in self.targets[1:]]
-        return [(target, floor_gy) for target, floor_gy in wanted if floor_gy]
 
 
 def total_eqd2_gy(dose: OrganLimit, timed: TimedSchedule) -> float:
