@@ -12,13 +12,13 @@ import numpy as np
 
 from rtfrac.advice.choosing.decision import Decision
 from rtfrac.advice.limits.around_lesions import AROUND_LESIONS
-from rtfrac.advice.prescription import target_dose, volume_dose
+from rtfrac.advice.prescription import structures_named_by, target_dose, volume_dose
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.dosimetry.grid import Array
 from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.errors import RtfracError
-from rtfrac.protocols.names import Role, plain
+from rtfrac.protocols.names import Role
 from rtfrac.readers.case import Structure
 from rtfrac.report.base import Model, Section
 from rtfrac.report.sections.uncertainty import Gain, gains_at
@@ -192,12 +192,8 @@ def _targets(review: PlanReview) -> list[Structure]:
     """Find the targets to draw: those that the prescription names, or else the one that confirms it and a few more."""
     anatomy = review.history.with_concurrent_dose(review.anatomy)
     drawn, prescription = anatomy.having(Role.TARGET), review.prescription
-    named = [
-        structure
-        for level in (prescription.target, *prescription.other_targets)
-        for structure in drawn
-        if plain(structure.name) == plain(level.name) or (level.roi_number and structure.number == level.roi_number)
-    ]
+    levels = (prescription.target, *prescription.other_targets)
+    named = [structure for level in levels for structure in structures_named_by(anatomy, level) if structure in drawn]
     try:
         if not named:
             bearer = target_dose(review.case, review.anatomy, prescription.target)
