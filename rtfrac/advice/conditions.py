@@ -76,7 +76,8 @@ def shape_checks(review: PlanReview, conditions: Conditions, lesions: Sequence[L
         check = Check(Quantity.DISTANCE, organ, "mm", least_mm, is_least=True, organ=organ)
         distances_mm = review.lesions.distances_mm(organ) if lesions else None
         if distances_mm is None:
-            yield check._replace(lack=Lack.ORGAN if lesions else Lack.TARGET)
+            if organ not in conditions.if_drawn:
+                yield check._replace(lack=Lack.ORGAN if lesions else Lack.TARGET)
             continue
         distance_of = dict(zip(review.lesions.found, distances_mm, strict=True))
         nearest = min(lesions, key=distance_of.__getitem__)

@@ -83,7 +83,8 @@ def _bounded(problem: Problem, settings: Settings, resumed: TimedSchedule) -> Pr
     if not settings.fractions:
         problem = replace(problem, min_fractions=resumed.schedule.fractions, max_fractions=resumed.schedule.fractions)
     least_gy = LEAST_SCALE * same_bed_dose_gy(resumed, problem.max_fractions or problem.min_fractions)
-    most_gy = MOST_SCALE * same_bed_dose_gy(resumed, problem.min_fractions)
+    # Many plans state one fraction, and are used for several. More fractions may so each be as large as that one.
+    most_gy = MOST_SCALE * max(same_bed_dose_gy(resumed, problem.min_fractions), resumed.schedule.highest_dose_gy)
     if settings.was_chosen("d_max_gy"):
         least_gy, most_gy = min(least_gy, problem.d_max_gy), problem.d_max_gy
     if settings.was_chosen("d_min_gy"):
@@ -145,7 +146,7 @@ def _organ_limits(organs: OrgansAtRisk, targets: list[TargetLimit]) -> list[Orga
             if not (written.limit.scale or is_its_own) or written.delta is not None:
                 organs.findings.not_a_total.append(entry)
                 continue
-            found = _volumes_for(organs.anatomy, written) or _points_for(organs.anatomy, written)
+            found = _organs_for(organs.anatomy, written) or _points_for(organs.anatomy, written)
             if not found:
                 organs.findings.without_a_row.append(entry)
             for structure in filter(organs.is_measured, found):
@@ -169,6 +170,11 @@ def _organ_limits(organs: OrgansAtRisk, targets: list[TargetLimit]) -> list[Orga
 
 def _volumes_for(anatomy: Anatomy, written: ClinicalLimit) -> list[Structure]:
     return next(filter(None, (volumes_named(anatomy, name) for name in written.names)), [])
+
+
+def _organs_for(anatomy: Anatomy, written: ClinicalLimit) -> list[Structure]:
+    """Find the organs under all of a limit's names. Any loop of bowel may be the one beside the applicator."""
+    return list(dict.fromkeys(one for name in written.names for one in volumes_named(anatomy, name)))
 
 
 def _points_a_for(anatomy: Anatomy, written: ClinicalLimit) -> list[Structure]:

@@ -171,14 +171,19 @@ def at_the_usual_pace(review: PlanReview, timed: TimedSchedule) -> TimedSchedule
     return spaced if spaced.tumor_bed_gy >= timed.tumor_bed_gy else timed
 
 
+def anatomy_chooses(review: PlanReview) -> bool:
+    """Tell whether the regimens' conditions rule this course, even if it is under way. They do not rule a boost."""
+    has_other_phases = review.history.phases_schedule.fractions > review.history.continued.fractions
+    return review.approach.has_conditions and review.settings.regimens != "ignore" and not has_other_phases
+
+
 def strongest_regimen_near(review: PlanReview, fractions: int) -> RegimenOption | None:
     """Return the regimen whose tumor BED a schedule of the model's own may not exceed, in a course of this length.
 
     Where the anatomy chooses from a list, the model only fills its gaps. By LQ, 3 × 18 Gy would be 10 × 8.5 Gy, which
     no clinic gives. The guide is the strongest of the nearest regimens whose conditions this patient meets.
     """
-    has_other_phases = review.history.phases_schedule.fractions > review.history.continued.fractions
-    if not review.approach.has_conditions or review.settings.regimens == "ignore" or has_other_phases:
+    if not anatomy_chooses(review):
         return None
     return min(
         (option for option in _tried_on(review) if option.unmet is None),

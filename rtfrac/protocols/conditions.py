@@ -32,6 +32,7 @@ class Conditions(q.StrictModel):
     """What must hold for every lesion, with the dose scaled to the regimen."""
 
     min_distance_mm: dict[str, _Millimetres] = Field(default_factory=dict)  # from its surface, by organ
+    if_drawn: list[str] = Field(default_factory=list)  # those of these organs that need not be drawn
     max_diameter_mm: _Millimetres | None = None
     max_isodose_cc: dict[q.TotalDoseGy, _Volume] = Field(default_factory=dict)  # connected, with the target, by dose
     limits: list[RegimenLimit] = Field(default_factory=list)

@@ -85,6 +85,7 @@ def read_implant(
     implant = _delivery(plan, [channel for setup, _ in setups for channel in items(setup, "ChannelSequence")])
     setup_gy, notices = _setup_dose_gy(setups, implant, stated_count)
     prescription = _prescription(plan, setup_gy, stated_count, count, choices)
+    notices += [] if choices.dose_as_it_is else _against_the_setup(prescription, setup_gy, count)
     points = _points(plan, setups, implant)
 
     held: float = stated_count
@@ -179,6 +180,17 @@ def _prescription(plan: Dataset, setup_gy: float | None, stated_count: int, coun
         "This implant's plan gives no plausible dose for one fraction (BrachyApplicationSetupDose). "
         f"Give the total for {count} fraction{'s' * (count > 1)} with --prescription GY."
     )
+
+
+def _against_the_setup(prescription: Target, setup_gy: float | None, count: int) -> list[Notice]:
+    """Doubt a --prescription that is far from the plan's own dose, as one fraction's is from that of them all."""
+    if not setup_gy or 1 / _AGREES_ROUGHLY <= prescription.total_gy / (count * setup_gy) <= _AGREES_ROUGHLY:
+        return []
+    message = (
+        f"--prescription {prescription.total_gy:g} is the total of all the fractions, but the plan gives {count} × "
+        f"{setup_gy:.3g} Gy. Give that total, or leave the option out. If it is right, confirm it with --dose-scale 1."
+    )
+    return [Notice("prescription-in-doubt", message, in_doubt=True)]
 
 
 def _points(plan: Dataset, setups: list[tuple[Dataset, float | None]], implant: Implant) -> list[_Point]:

@@ -218,7 +218,8 @@ def comparison_tables(result: Comparison) -> Iterator[Table]:
     ]
 
     if result.worksheet:
-        yield paragraph("schedules", "Schedules", [f"{label}: {one}." for label, one in labelled[1:]])
+        given_as = "Each fraction is given as the plan's own is: in PDR, with all its pulses."
+        yield paragraph("schedules", "Schedules", [*(f"{label}: {one}." for label, one in labelled[1:]), given_as])
         yield from worksheet_tables(result.worksheet, with_status=False)
         return
 

@@ -202,3 +202,16 @@ def test_the_sample_is_decided_by_its_largest_lesion(tmp_path):
     assert "The cross is the centre of GTV3" in page
     assert rtfrac.verify(tmp_path, inputs=SAMPLES) == []
     assert rtfrac.suggest(tmp_path / "plan.dcm", site="brain-metastases").verdict == "keep"
+
+
+def test_a_large_lesions_risk_needs_no_contour_of_the_brain():
+    sphere = Sphere(35)
+    report = lesion_case([sphere], schedule=(1, 15)).suggest(site="brain-metastases")
+    assert report.lesions[0].proposed.isodose_cc == approx(sphere.isodose_cc(20, 27), rel=0.01)
+    assert warning(report, "necrosis-risk")
+
+
+def test_a_lesion_with_a_lower_dose_says_so():
+    spheres = [Sphere(10, (-25, 0, 0)), Sphere(21, (20, 0, 0), share=0.72)]
+    report = lesion_case(spheres, schedule=(1, 24)).suggest(site="brain-metastases")
+    assert [lesion.dose_share for lesion in report.lesions] == [1, approx(0.72, abs=0.03)]

@@ -428,3 +428,25 @@ def test_implants_that_are_far_apart_in_time_are_a_warning_and_lose_no_dose(seco
 def test_a_protocol_with_no_tumor_says_that_its_alpha_beta_is_a_default():
     limits = [{"structure": "Bladder", "limit": "D2cc < 7 Gy EQD2"}]
     assert "only the default" in BandedImplant().suggest(protocol={"limits": limits}).uncertainty.default_summary
+
+
+@pytest.mark.parametrize(
+    ("cold", "hot"),
+    [("Sigmoid", "Bowel_Large"), ("Sigmoid", "Colon"), ("Bowel", "SmallBowel"), ("Bowel_Small", "Bowel")],
+)
+def test_every_part_of_the_bowel_has_its_limit(cold, hot):
+    implant = BandedImplant({"CTV_HR": 8, cold: 3, hot: 6.5})
+    report = implant.suggest(site="cervix", with_="25x1.8", planned_fractions=4)
+    assert report.proposal.groups[0].dose_gy == approx(7 / 6.5 * allowed_gy(75 - 43.2, 4, 3), abs=0.011)
+
+
+def test_more_fractions_of_a_plan_that_states_one_may_be_as_large():
+    report = BandedImplant().suggest(site="cervix", with_="25x1.8", fractions=4)
+    assert (report.proposal.fractions, report.doubts) == (4, [])
+    assert report.proposal.groups[0].dose_gy == approx(7 / 7.7 * allowed_gy(90 - 44.25, 4, 10), abs=0.011)
+
+
+def test_a_prescription_for_one_fraction_of_several_is_in_doubt():
+    options = {"site": "cervix", "with_": "25x1.8", "planned_fractions": 4}
+    assert "4 × 7 Gy" in warning(BandedImplant().suggest(prescription_gy=7.1, **options), "prescription-in-doubt")
+    assert not BandedImplant().suggest(prescription_gy=28.4, **options).doubts

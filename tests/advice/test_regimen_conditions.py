@@ -225,20 +225,21 @@ def test_an_anonymous_report_withholds_a_patients_name_in_a_condition():
 
 
 @pytest.mark.parametrize(
-    ("options", "guide", "given"),
+    ("options", "guide", "left"),
     [
-        ({"fractions": 10}, (8, 7.5), (0, 0)),
-        ({"fractions": 6}, (5, 11), (0, 0)),
-        ({"delivered": "1x18"}, (5, 11), (1, 18)),
+        ({"fractions": 10}, (8, 7.5), 1),
+        ({"fractions": 6}, (5, 11), 1),
+        ({"delivered": "1x18"}, (5, 11), 2 / 3),
+        ({"delivered": "2x18"}, (5, 11), 1 / 3),
     ],
 )
-def test_between_the_regimens_the_model_gives_no_more_than_the_nearest(options, guide, given):
+def test_between_the_regimens_the_model_gives_no_more_than_the_nearest(options, guide, left):
     def tumor_bed_gy(fractions, dose_gy):
         return fractions * dose_gy * (1 + dose_gy / 8.2)
 
     report = rtfrac.suggest(SAMPLES / "lung_sbrt", **options)
     ((fractions, dose_gy),) = levels(report.proposal)
-    assert dose_gy == approx(equal_dose(fractions, tumor_bed_gy(*guide) - tumor_bed_gy(*given), 8.2), abs=0.01)
+    assert dose_gy == approx(equal_dose(fractions, left * tumor_bed_gy(*guide), 8.2), abs=0.01)
     assert report.proposal.days_per_week == 3.5
     assert "loses" in report.headline
     assert f"{guide[0]} × {guide[1]} Gy" in report.reason
@@ -247,3 +248,25 @@ def test_between_the_regimens_the_model_gives_no_more_than_the_nearest(options, 
 def test_with_the_regimens_ignored_the_model_keeps_the_tumors_bed():
     report = rtfrac.suggest(SAMPLES / "lung_sbrt", fractions=10, regimens="ignore")
     assert levels(report.proposal) == [(10, approx(equal_dose(10, 54 * (1 + 18 / 8.2), 8.2), abs=0.01))]
+
+
+def lung_lesion(**organs):
+    sphere = Sphere(20, (0, 0, 0))
+    drawn = {"GTV": sphere.contours(), "Chestwall": box((-44, -36), (-30, 30), (-30, 30))}
+    drawn |= {name: box((10 + gap_mm, 14 + gap_mm), (-4, 4), (-10, 10)) for name, gap_mm in organs.items()}
+    return lesion_case([sphere], drawn, schedule=(3, 54))
+
+
+@pytest.mark.parametrize("airway", ["Trachea", "Carina", "Trachea_Bronchus"])
+def test_a_lesion_beside_the_trachea_is_central(airway):
+    assert lung_lesion(Bronchus=28).suggest(site="lung").verdict == "keep"
+    report = lung_lesion(Bronchus=28, **{airway: 18}).suggest(site="lung")
+    assert verdicts(report)["CHISEL"] == (False, "GTV lies 18 mm from Trachea; needs 20")
+    assert report.proposal.fractions > 3
+
+
+def test_a_central_lesion_is_not_finished_in_three_fractions():
+    report = lung_lesion(Bronchus=18).suggest(site="lung", delivered="1x18")
+    assert levels(report.proposal) == [(4, approx(equal_dose(4, 2 / 3 * 55 * (1 + 11 / 8.2), 8.2), abs=0.01))]
+    assert "18 mm from Bronchus" in report.reason
+    assert lung_lesion(Bronchus=28).suggest(site="lung", delivered="1x18").verdict == "keep"

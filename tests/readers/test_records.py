@@ -23,6 +23,7 @@ from sample_data import objects
 from sample_data.course_objects import treatment_record
 from tests.support.cases import SAMPLES
 from tests.support.courses import course, files_of, messages
+from tests.support.implants import BandedImplant
 
 PLANNED = Schedule.parse("35x2")
 MONDAY, WEDNESDAY = date(2024, 1, 1), date(2024, 1, 3)
@@ -366,3 +367,24 @@ def test_a_stopped_beam_is_not_completed_by_its_own_copy(part):
     again = exported_again(stopped)
     again.TreatmentTime = again.TreatmentSessionBeamSequence[1].CurrentFractionNumber = None
     assert doubted(delivery([stopped, again])) == {"fraction-amount-unknown"}
+
+
+@pytest.mark.parametrize(("specified_s", "delivered_s"), [(300, 300), (12000, 6000)])
+def test_pdr_that_was_stopped_counts_as_the_pulses_that_were_given(specified_s, delivered_s):
+    def pulsed(name, pulses):
+        doses_gy = {"CTV_HR": 0.55 * pulses, "Bladder": 0.375 * pulses}
+        return BandedImplant(doses_gy, setup_gy=0.5 * pulses, name=name).pulsed(pulses, 300)
+
+    stopped, shorter, current = pulsed("first", 40), pulsed("first", 20), pulsed("second", 40)
+    record = implant_record(stopped.plan, 1, MONDAY, delivered_s)
+    (setup,) = record.TreatmentSessionApplicationSetupSequence
+    (channel,) = setup.RecordedChannelSequence
+    setup.TreatmentTerminationStatus, channel.SpecifiedChannelTotalTime = "OPERATOR", specified_s
+    channel.SpecifiedNumberOfPulses, channel.DeliveredNumberOfPulses = 40, 20
+
+    def totals_gy(report):
+        return [row.totals[0].eqd2_gy for row in report.worksheet.rows]
+
+    read = current.suggest(with_=[stopped.files], records=[record])
+    assert totals_gy(read) == pytest.approx(totals_gy(current.suggest(with_=[shorter.files])), rel=1e-4)
+    assert "pulses-stopped" in [note.code for note in stopped.suggest(records=[record], planned_fractions=2).doubts]

@@ -10,7 +10,13 @@ from typing import NamedTuple
 from rtfrac.advice.choosing.decision import ROUNDING_ERROR, Decision, Ground, is_acceptable, may_keep
 from rtfrac.advice.limits.limit_set import AnyLimit, Judgement, LimitSet, Status
 from rtfrac.advice.limits.organ_limit import Origin, Rule
-from rtfrac.advice.regimens import RegimenOption, at_the_usual_pace, failed_condition, strongest_regimen_near
+from rtfrac.advice.regimens import (
+    RegimenOption,
+    anatomy_chooses,
+    at_the_usual_pace,
+    failed_condition,
+    strongest_regimen_near,
+)
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.errors import InfeasibleError
@@ -27,7 +33,8 @@ MOST_LQL_LOSS = 0.25
 def choose(review: PlanReview) -> Decision:
     """Keep the plan if it is within all limits, or else give its tumor BED in another number of fractions."""
     problem, current, asked = review.problem, review.resumed, review.settings.fractions is not None
-    keepable = may_keep(review)
+    fails = _fails_a_condition(review, current)
+    keepable = may_keep(review) and not fails
     if keepable and problem.goal is not Goal.SHORTEST:
         return Decision(Ground.WITHIN_THE_TABLE, current)
 
@@ -36,14 +43,15 @@ def choose(review: PlanReview) -> Decision:
         counts = [count for count in counts if count < current.schedule.fractions]
     candidates = [timed for timed in _with_the_same_bed(review, counts) if asked or _is_trusted(review, timed)]
     candidates = [timed for timed in candidates if review.may_shorten_to(timed)]
-    ground = Ground.BETTER if keepable else Ground.ASKED_FOR if is_acceptable(review, current) else Ground.CURRENT_FAILS
+    is_allowed = is_acceptable(review, current) and not fails
+    ground = Ground.BETTER if keepable else Ground.ASKED_FOR if is_allowed else Ground.CURRENT_FAILS
     if candidates:
         return Decision(ground, _preferred(review, candidates))
     if keepable:
         return Decision(Ground.WITHIN_THE_TABLE, current)
 
     broken = review.limits.broken_by(current)
-    if not asked and broken and all(limit in review.table_limits for limit in broken):
+    if not asked and (broken or fails) and all(limit in review.table_limits for limit in broken):
         return Decision(Ground.NOTHING_MENDS_IT, current)
     return _with_less_tumor_bed(review, counts, ground)
 
@@ -63,21 +71,32 @@ def _with_the_same_bed(review: PlanReview, counts: list[int]) -> Iterator[TimedS
     problem = review.problem
     for count in counts:
         guide = lowering_regimen(review, count)
-        floor_gy = _bed_alone_gy(guide) if guide else problem.tumor_bed_gy or review.resumed.tumor_bed_gy
+        floor_gy = _lowered_bed_gy(review, guide) if guide else problem.tumor_bed_gy or review.resumed.tumor_bed_gy
         rounder = Rounder(replace(problem, goal=Goal.MIN_DOSE, tumor_bed_gy=floor_gy), review.settings.dose_step_gy)
-        if schedule := rounder.at(count):
-            timed = TimedSchedule(problem, schedule)
-            if guide is None:
-                yield timed
-            elif failed_condition(review, timed) is None:
-                yield at_the_usual_pace(review, timed)
+        timed = TimedSchedule(problem, rounder.at(count) or Schedule())
+        if timed.schedule.fractions and not _fails_a_condition(review, timed):
+            yield at_the_usual_pace(review, timed) if guide else timed
+
+
+def _fails_a_condition(review: PlanReview, timed: TimedSchedule) -> bool:
+    return anatomy_chooses(review) and failed_condition(review, timed) is not None
 
 
 def lowering_regimen(review: PlanReview, fractions: int) -> RegimenOption | None:
-    """Return the regimen whose lower tumor BED is given in so many more fractions, in place of the current plan's."""
+    """Return the regimen whose lower tumor BED sets the dose of so many more fractions, if there is one."""
     guide = strongest_regimen_near(review, _fractions_given(review) + fractions)
     is_lower = guide is not None and _bed_alone_gy(guide) < review.resumed.tumor_bed_gy
     return guide if is_lower and review.settings.options.tumor_bed_gy is None else None
+
+
+def _lowered_bed_gy(review: PlanReview, guide: RegimenOption) -> float:
+    """Return the course's tumor BED, if what is left of it is lowered in the ratio of a regimen's BED to the plan's.
+
+    The fractions that were given are not made up for, since that would leave only token doses late in a course.
+    """
+    whole_gy = review.resumed.tumor_bed_gy
+    given_gy = review.resumed._replace(schedule=Schedule()).tumor_bed_gy
+    return given_gy + (whole_gy - given_gy) * _bed_alone_gy(guide) / whole_gy
 
 
 def _bed_alone_gy(option: RegimenOption) -> float:

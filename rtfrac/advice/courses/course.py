@@ -194,7 +194,15 @@ class FixedCourse:
     @property
     def protraction_factor(self) -> float:
         """Return the factor on the quadratic term for repair during each fraction. It is below 1 only for PDR."""
-        return protraction_factor(*self.implant) if self.implant else 1.0
+        if self.implant is None or not self.schedule.fractions:
+            return 1.0
+        # A fraction that was stopped early had fewer pulses, not smaller ones.
+        pulse_gy = (self.planned or self.schedule).highest_dose_gy / self.implant.pulses
+        squares_gy2 = sum(
+            count * dose_gy**2 * protraction_factor(*self.implant._replace(pulses=max(round(dose_gy / pulse_gy), 1)))
+            for count, dose_gy in self.schedule.levels
+        )
+        return squares_gy2 / self.schedule.sum_of_squares_gy2
 
     @property
     def is_typed(self) -> bool:

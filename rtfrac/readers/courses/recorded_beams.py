@@ -114,6 +114,10 @@ def _read_beam(session: Dataset, file: DicomFile) -> RecordedBeam:
         number = integer(session, "ReferencedBrachyApplicationSetupNumber")
         meterset = _total(channels, "DeliveredChannelTotalTime")
         specified = _total(channels, "SpecifiedChannelTotalTime")
+        pulses, asked = _total(channels, "DeliveredNumberOfPulses"), _total(channels, "SpecifiedNumberOfPulses")
+        if specified and asked and pulses is not None:
+            # The times may be those of one pulse, and then do not show that PDR was stopped early.
+            meterset = min(specified * pulses / asked, specified if meterset is None else meterset)
     return RecordedBeam(
         record=file.sha256,
         number=number,

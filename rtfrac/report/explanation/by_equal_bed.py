@@ -13,7 +13,7 @@ def explain(review: PlanReview, decision: Decision) -> tuple[str, str]:
     is_unbound = not (decision.binding or decision.ground.keeps)
     if guide := is_unbound and lowering_regimen(review, decision.proposal.schedule.fractions):
         reason = (
-            f"{what_is_broken(review)}This breaks no limit, and has the tumor BED of {guide.regimen.course} "
+            f"{what_is_broken(review)}This breaks no limit, and is as strong as {guide.regimen.course} "
             f"({guide.regimen.name}), the regimen nearest in length whose conditions this patient meets."
         )
         return headline(review, decision), reason

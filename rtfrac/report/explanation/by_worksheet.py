@@ -74,7 +74,7 @@ def _reason(review: PlanReview, decision: Decision) -> str:
     current, proposal, window = review.resumed, decision.proposal, best_window(review)
     stopped_by = window.limiting.name if window.limiting else "--d-max"
     if decision.ground is Ground.INCOMPLETE:
-        return "The totals below hold for the courses listed, and for no others."
+        return "The worksheet does not support a change, and its totals hold only for the courses that it lists."
     if decision.ground is Ground.NOTHING_MENDS_IT:
         return (
             f"{stopped_by} allows a prescription of only {window.most_gy:.2f} Gy a fraction. Check that no course is "

@@ -45,8 +45,9 @@ def _kept(review: PlanReview, decision: Decision) -> str:
         mends = "no regimen mends it"
     if broken := broken_names(review):
         return f"The current plan, {remaining}{current.schedule}, breaks the limit on {broken}, and {mends}."
-    if decision.ground is Ground.NO_REGIMEN_FITS and (failed := failed_condition_text(review, current)):
-        return f"The current plan, {current.schedule}, {failed}, and {mends}."
+    is_unmended = decision.ground in (Ground.NO_REGIMEN_FITS, Ground.NOTHING_MENDS_IT)
+    if is_unmended and (failed := failed_condition_text(review, current)):
+        return f"The current plan, {remaining}{current.schedule}, {failed}, and {mends}."
     if decision.ground is Ground.DEPENDS_ON_THE_TUMOR:
         opening = f"Keep the current plan, {remaining}{current.schedule}: the best schedule depends on the tumor."
     else:

@@ -21,6 +21,7 @@ from rtfrac.solver.protraction import IMPLANT_REPAIR_HOURS, protraction_factor
 _NOTABLY_OFF_THE_GRID = 0.02  # of a target
 _NEAR_THE_PLAN = 1.15  # times its dose per fraction
 _FAR_ABOVE_THE_AIM = 1.1  # times the aim
+_WHOLE_FRACTION = 0.97  # of the planned dose
 _LIKE_AN_IMPLANT_GY = 4.0  # a fraction
 _SAME_LEVEL = 0.08  # relative: a PTV's D95 lies this close to its prescription
 
@@ -43,6 +44,7 @@ def _warnings(review: PlanReview, decision: Decision | None) -> Iterator[Notice]
     yield from _of_too_much(review, decision.proposal if decision else review.resumed)
     if decision and (short := [one.dose.name for one in review.floors if one.falls_short(decision.proposal)]):
         yield Notice("target-short", f"Under the aim or the lower limit: {listed(short)}.")
+    yield from _of_stopped_pulses(review)
     yield from _of_overall_time(review)
     yield from _of_external_beam(review)
     yield from _of_limits_not_applied(review)
@@ -83,6 +85,18 @@ def _of_too_much(review: PlanReview, advised: TimedSchedule) -> Iterator[Notice]
                 "that no fraction is counted twice: --planned-fractions is only for those still to be given."
             )
             yield Notice("target-far-above-aim", message)
+
+
+def _of_stopped_pulses(review: PlanReview) -> Iterator[Notice]:
+    """Doubt a fraction of the current PDR plan that was given in part, since each is counted with all the pulses."""
+    whole_gy = review.planned.schedule.highest_dose_gy
+    in_part = [dose_gy for _, dose_gy in review.problem.delivered.levels if dose_gy < _WHOLE_FRACTION * whole_gy]
+    if in_part and review.settings.protraction_factor < 1:
+        message = (
+            f"A fraction of this PDR plan gave only {in_part[0]:.3g} of {whole_gy:.3g} Gy. It is counted as smaller "
+            "pulses, which understates its EQD2 if it had fewer. Name it as another plan, with --with and --records."
+        )
+        yield Notice("pulses-stopped", message, in_doubt=True)
 
 
 def _of_overall_time(review: PlanReview) -> Iterator[Notice]:

@@ -49,6 +49,7 @@ class LesionReport(LesionDose):
     diameter_mm: float = Field(description="The greatest, in any direction")
     distance_mm: dict[str, float] = Field(description="From its surface to each organ that matters and is drawn")
     has_margin: bool = Field(description="Whether it is measured on a PTV or the like, for want of a GTV or an ITV")
+    dose_share: float = Field(default=1.0, description="Of the prescription: under 1 if this lesion gets a lower dose")
     proposed: LesionDose | None = Field(description="Null if the plan is kept")
 
 
@@ -78,6 +79,7 @@ def _fields(review: PlanReview, decision: Decision) -> dict[str, Any]:
             diameter_mm=lesion.shape.diameter_mm,
             distance_mm={organ: of_each[place] for organ, of_each in distances_mm.items() if of_each},
             has_margin=lesion.has_margin,
+            dose_share=lesion.share,
             proposed=proposed[place] if proposed else None,
         )
         for place, lesion in enumerate(lesions.found)
@@ -90,7 +92,8 @@ def _isodose_gy(review: PlanReview, timed: TimedSchedule) -> float | None:
     course, regimen = timed.whole_course, governing_regimen(review, timed)
     if regimen and regimen.max_isodose_cc and regimen.fractions == course.fractions:
         return min(regimen.max_isodose_cc)
-    bands = load_site(BRAIN_METASTASES).lesions.bands_for(course.fractions) if review.lesions.in_the_brain else None
+    rules = load_site(BRAIN_METASTASES).lesions if review.lesions.in_the_brain else _rules(review)
+    bands = rules.bands_for(course.fractions)
     return bands.isodose_gy if bands else None
 
 
@@ -214,6 +217,8 @@ def _tables(report: "Report") -> Iterator[Table]:
 def _row(lesion: LesionReport, organs: list[str]) -> Row:
     doses = [lesion, lesion.proposed] if lesion.proposed else [lesion]
     notes = ["* Measured with its margin, since no GTV or ITV is drawn."] * lesion.has_margin
+    if lesion.dose_share < 1:
+        notes.append(f"{lesion.name} gets {lesion.dose_share:.0%} of the prescription, and is judged at that dose.")
     for dose in doses:
         if dose.merged_with:
             notes.append(
