@@ -257,6 +257,8 @@ def test_advice_once_taken_is_followed_by_keep(seed):
         ("prostate", "Bladder", 0.85, (5, 7.25), {}),  # a conventional course mends a stereotactic one
         ("prostate", "Rectum", 0.48, (7, 7.9), {}),  # and could then take fewer fractions
         ("lung", "SpinalCord", 0.46, (8, 9.25), {"goal": "shortest"}),
+        ("lung", "SpinalCord", 0.44, (4, 13.77), {"goal": "shortest", "regimens": "ignore"}),  # 1 passes, and 5 not
+        ("prostate", "Femur_Head_L", 0.27, (28, 2.69), {"goal": "shortest"}),  # only 7 × 6.1 Gy keeps its BED
         ("prostate", "Bladder", 0.24, (7, 5.19), {"goal": "shortest"}),  # days of rest make the proposal longer
         ("prostate", "Femur_Head_L", 0.12, (20, 3.81), {"goal": "shortest"}),  # the proposal is just over 6 Gy
         ("prostate", "Bladder", 0.2, (6, 5.5), {"regimens": "only"}),

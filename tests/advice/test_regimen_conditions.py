@@ -270,3 +270,9 @@ def test_a_central_lesion_is_not_finished_in_three_fractions():
     assert levels(report.proposal) == [(4, approx(equal_dose(4, 2 / 3 * 55 * (1 + 11 / 8.2), 8.2), abs=0.01))]
     assert "18 mm from Bronchus" in report.reason
     assert lung_lesion(Bronchus=28).suggest(site="lung", delivered="1x18").verdict == "keep"
+
+
+def test_a_least_dose_does_not_make_the_mending_stronger_than_the_plan():
+    report = lung_lesion(Bronchus=18).suggest(site="lung", delivered="1x18", d_min_gy=17)
+    assert report.verdict == "keep"
+    assert "fails a condition of CHISEL" in report.headline

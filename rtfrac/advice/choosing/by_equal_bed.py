@@ -28,6 +28,7 @@ from rtfrac.solver.rounding import Rounder
 _USUAL_FRACTIONS = (1, 3, 5, 8)
 # rtfrac's own rule: a course is not shortened to where its tumor BED by LQ-L falls further than this below LQ's.
 MOST_LQL_LOSS = 0.25
+_NEAR_THE_GUIDE = 1.1  # times its tumor BED, which leaves room for a coarse dose step
 
 
 def choose(review: PlanReview) -> Decision:
@@ -43,6 +44,10 @@ def choose(review: PlanReview) -> Decision:
         counts = [count for count in counts if count < current.schedule.fractions]
     candidates = [timed for timed in _with_the_same_bed(review, counts) if asked or _is_trusted(review, timed)]
     candidates = [timed for timed in candidates if review.may_shorten_to(timed)]
+    if keepable and not asked:
+        # If a limit is broken in five fractions, a table that allows the same BED in one is not to be relied on.
+        failed = set(counts) - {timed.schedule.fractions for timed in candidates}
+        candidates = [timed for timed in candidates if timed.schedule.fractions > max(failed, default=0)]
     is_allowed = is_acceptable(review, current) and not fails
     ground = Ground.BETTER if keepable else Ground.ASKED_FOR if is_allowed else Ground.CURRENT_FAILS
     if candidates:
@@ -74,7 +79,8 @@ def _with_the_same_bed(review: PlanReview, counts: list[int]) -> Iterator[TimedS
         floor_gy = _lowered_bed_gy(review, guide) if guide else problem.tumor_bed_gy or review.resumed.tumor_bed_gy
         rounder = Rounder(replace(problem, goal=Goal.MIN_DOSE, tumor_bed_gy=floor_gy), review.settings.dose_step_gy)
         timed = TimedSchedule(problem, rounder.at(count) or Schedule())
-        if timed.schedule.fractions and not _fails_a_condition(review, timed):
+        overshoots = guide is not None and timed.tumor_bed_gy > floor_gy * _NEAR_THE_GUIDE  # as --d-min may make it
+        if timed.schedule.fractions and not (overshoots or _fails_a_condition(review, timed)):
             yield at_the_usual_pace(review, timed) if guide else timed
 
 

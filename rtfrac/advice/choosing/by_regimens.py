@@ -59,7 +59,7 @@ def _best_of(review: PlanReview, set_aside: list[SetAside | None]) -> RegimenOpt
     """Pick the best eligible regimen, of those that are set aside for one of these reasons or, with None, for none."""
     offered = regimen_options(review) if review.approach.offers_regimens else []
     allowed = [one for one in offered if one.eligible and one.set_aside in set_aside]
-    if suited := [one for one in allowed if _suits(review, one.timed)]:
+    if suited := _suited(review, allowed):
         return min(suited, key=lambda one: _rank(one.timed))
     if review.approach.optimises or review.settings.options.tumor_bed_gy is not None or _may_keep(review):
         return None
@@ -79,15 +79,18 @@ def margin_percent(review: PlanReview) -> float:
     return settings.least_gain_percent if "least_gain_percent" in settings.origins else _USUAL_LEAST_GAIN_PERCENT
 
 
-def _suits(review: PlanReview, timed: TimedSchedule) -> bool:
-    """Tell whether a regimen that is within the limits also does what the goal asks."""
+def _suited(review: PlanReview, allowed: list[RegimenOption]) -> list[RegimenOption]:
+    """Pick, of the regimens that are within the limits, those that also do what the goal asks."""
     approach, settings, current = review.approach, review.settings, review.resumed
-    # Trials have compared the regimens with each other, so the shortest needs no more than the user's own floor.
-    # A plan that the model could have proposed keeps its tumor BED, as it did then.
+    suited = [option for option in allowed if is_acceptable(review, option.timed)]
+    if settings.goal is not Goal.SHORTEST or settings.options.tumor_bed_gy is not None:
+        return suited
+    # Trials have compared the stereotactic regimens with each other. So a plan that is on one, or may take one, may
+    # take the shortest whatever its tumor BED. A schedule that the model could have proposed keeps its BED.
     is_in_range = settings.origins.get("d_max_gy") == "site" and current.schedule.highest_dose_gy <= settings.d_max_gy
     is_the_models = approach.optimises or (is_in_range and regimen_of(review, current) is None)
-    trusts_the_trials = settings.goal is Goal.SHORTEST and (approach.regimens_only or not is_the_models)
-    return (trusts_the_trials and settings.options.tumor_bed_gy is None) or is_acceptable(review, timed)
+    takes_one = any(is_stereotactic(option.timed.schedule) for option in suited)
+    return allowed if approach.regimens_only or takes_one or not is_the_models else suited
 
 
 def _is_worth_a_change(review: PlanReview, best: RegimenOption) -> bool:

@@ -41,7 +41,7 @@ def why_it_stays(review: PlanReview, shorter: str) -> str:
 def _reason(review: PlanReview, decision: Decision) -> str:
     problem, asked, opening = review.problem, review.settings.fractions, what_is_broken(review)
     if decision.ground is Ground.WITHIN_THE_TABLE:
-        return why_it_stays(review, f"Every lower usual number of fractions breaks one, {_provided(review)}.")
+        return why_it_stays(review, f"The next lower usual number of fractions breaks one, {_provided(review)}.")
     if decision.ground is Ground.NOTHING_MENDS_IT:
         return f"No longer usual course is within all limits, {_provided(review)}. It needs a lower dose or a new plan."
 
