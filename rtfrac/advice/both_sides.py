@@ -1,49 +1,23 @@
 """A paired organ that is drawn as left and right, joined into the one structure that its limits and models are for."""
 
 import itertools
-from dataclasses import dataclass
-from typing import Self
 
-from rtfrac.dosimetry.histogram import Histogram
-from rtfrac.protocols.names import Anatomy, Identity, identify, plain
+from rtfrac.protocols.names import Anatomy, identify, plain
+from rtfrac.protocols.names.pieces import JOINED_BY, Joined, has_a_volume
 from rtfrac.protocols.organs import Organ
-from rtfrac.readers.case import DeltaSource, Measurement, Structure
+from rtfrac.readers.case import Structure
 
-_JOINED_BY = " + "
 _OPPOSITES = (("left", "right"), ("ipsilateral", "contralateral"))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class BothSides(Structure):
-    """The two `sides` of an organ as one structure, such as "Lung_L + Lung_R"."""
-
-    sides: tuple[Structure, Structure]
-
-    @classmethod
-    def of(cls, one: Structure, other: Structure) -> Self:
-        def measure() -> Measurement:
-            parts = [one.measurement, other.measurement]
-            histogram = Histogram.joined([part.histogram for part in parts if part.histogram])
-            on_grid = all(part.source is DeltaSource.GRID for part in parts)
-            notices = (*one.measurement.notices, *other.measurement.notices)
-            return Measurement(histogram, DeltaSource.GRID if on_grid else DeltaSource.STORED_DVH, notices)
-
-        return cls(one.name + _JOINED_BY + other.name, one.number, one.interpreted_type, measure, sides=(one, other))
-
-
-def parts_of(structure: Structure) -> tuple[Structure, ...]:
-    """Return the drawn structures that a structure is made of: its two sides, or else itself."""
-    return structure.sides if isinstance(structure, BothSides) else (structure,)
-
-
-def side_names(name: str) -> list[str]:
-    """Split the name of two joined sides into theirs. Any other name is returned alone."""
-    return name.split(_JOINED_BY)
+def piece_names(name: str) -> list[str]:
+    """Split the name of a joined structure into those of its pieces. Any other name is returned alone."""
+    return name.split(JOINED_BY)
 
 
 def organ_of(name: str) -> Organ | None:
-    """Find the organ that a structure's name means, even if it is the name of two joined sides."""
-    return identify(name).organ or identify(side_names(name)[0]).organ
+    """Find the organ that a structure's name means, even if it is the name of joined pieces."""
+    return identify(name).organ or identify(piece_names(name)[0]).organ
 
 
 def names_both_sides(name: str) -> bool:
@@ -52,22 +26,26 @@ def names_both_sides(name: str) -> bool:
     return organ is not None and organ.as_one and plain(organ.name) in plain(name)
 
 
-def identity_in(anatomy: Anatomy, structure: Structure) -> Identity:
-    """Identify one of the anatomy's structures, or two sides of them that were joined."""
-    identity = anatomy.identity(parts_of(structure)[0])
-    return identity._replace(side=None) if isinstance(structure, BothSides) else identity
+def joined_sides(anatomy: Anatomy, one: Structure, other: Structure) -> Joined:
+    """Join two opposite sides."""
+    first, second = anatomy.identity(one), anatomy.identity(other)
+    return Joined.of((one, other), first._replace(side=None, variant=first.variant or second.variant))
 
 
 def opposite_sides(anatomy: Anatomy, structures: list[Structure]) -> list[tuple[Structure, Structure]]:
     """Pair each whole side of an organ with its opposite, if both are drawn alike and have a volume and a dose."""
+    sides = {one: found for one in structures if not (found := anatomy.identity(one)).partial and has_a_volume(one)}
+    drawn = {(found.organ, found.side, found.variant) for found in sides.values()}
 
-    def can_be_joined(structure: Structure) -> bool:
-        histogram = None if anatomy.identity(structure).partial else structure.measurement.histogram
-        return histogram is not None and histogram.measured_cc > 0
+    def goes_with(one: Structure, other: Structure) -> bool:
+        # The tumor lies in one lung, so often only that one is drawn without it: `Lung_R-GTV` goes with `Lung_L`.
+        cut, uncut = sides[one], sides[other]
+        return "tv" in cut.variant and not uncut.variant and (cut.organ, uncut.side, cut.variant) not in drawn
 
     pairs = []
-    for one, other in itertools.permutations(filter(can_be_joined, structures), 2):
-        first, second = anatomy.identity(one), anatomy.identity(other)
-        if (first.side, second.side) in _OPPOSITES and (first.organ, first.variant) == (second.organ, second.variant):
+    for one, other in itertools.permutations(sides, 2):
+        first, second = sides[one], sides[other]
+        are_alike = first.variant == second.variant or goes_with(one, other) or goes_with(other, one)
+        if (first.side, second.side) in _OPPOSITES and first.organ is second.organ and are_alike:
             pairs.append((one, other))
     return pairs

@@ -43,6 +43,7 @@ class Check(NamedTuple):
     lesions: Sequence[Lesion] = ()  # more than one if their isodose volumes merge
     organ: str = ""
     lack: Lack | None = None
+    regimen: str = ""  # the name of the one whose condition it is
 
     @property
     def share(self) -> float:
@@ -81,7 +82,12 @@ def shape_checks(review: PlanReview, conditions: Conditions, lesions: Sequence[L
             continue
         distance_of = dict(zip(review.lesions.found, distances_mm, strict=True))
         nearest = min(lesions, key=distance_of.__getitem__)
-        yield check._replace(measured=distance_of[nearest], lesions=[nearest])
+        check = check._replace(measured=distance_of[nearest], lesions=[nearest])
+        # A lesion that is far from the left bronchus may still touch the right one.
+        side = next(filter(None, (review.lesions.undrawn_side(organ, lesion) for lesion in lesions)), None)
+        if side and check.is_met and organ not in conditions.if_drawn:
+            check = check._replace(lack=Lack.ORGAN, organ=f"the {side} {organ}")
+        yield check
 
     if conditions.max_diameter_mm:
         check = Check(Quantity.DIAMETER, "diameter", "mm", conditions.max_diameter_mm, lack=Lack.TARGET)

@@ -31,7 +31,7 @@ def implant_terms(organs: OrgansAtRisk, site: SiteChoice, planned: TimedSchedule
     settings, current = organs.settings, planned.schedule
     _check(settings, current)
     targets = _target_limits(organs)
-    limits = LimitSet.of(_organ_limits(organs, targets), [], planned, robust=settings.options.robust)
+    limits = LimitSet.of(_organ_limits(organs, targets), [], planned, robust=False)
 
     problem = settings.problem(tumor=planned.problem.tumor, equal=True)
     is_all_of_it = not (organs.history.phases or settings.delivered.fractions)
@@ -53,6 +53,7 @@ def _check(settings: Settings, current: Schedule) -> None:
         f"--goal {settings.goal}": settings.goal is not Goal.CURATIVE,
         "--regrowth": settings.regrowth_gy_per_day > 0,
         "--gap-days": settings.gap_days > 0,
+        "--robust": settings.options.robust,
         "--delta": settings.options.delta is not None,
         "A table of limits for external beam": any(protocol.table for protocol in settings.protocols),
     }

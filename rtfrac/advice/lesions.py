@@ -15,6 +15,7 @@ import numpy as np
 from rtfrac.dosimetry.grid import DoseGrid
 from rtfrac.dosimetry.solid import Solid
 from rtfrac.protocols.names import Anatomy, Role, identify, plain
+from rtfrac.protocols.names.pieces import pieces_of
 from rtfrac.protocols.names.words import word_set, words_of
 from rtfrac.readers.case import Structure
 
@@ -28,6 +29,7 @@ _SPECK_CC = 0.002  # a smaller part is a slip of the pen; a lesion of 2 mm holds
 _SAME_LESION = 0.5  # two parts are one lesion if this share of either lies inside the other
 SAME_DOSE_LEVEL = 0.9  # a lesion that is covered by this share of a dose is taken to be prescribed it
 _FROM_THE_BRAINSTEM_MM = 120.0  # no part of the brain is further
+_AROUND_THE_MIDLINE = ("SpinalCord", "Trachea", "Esophagus", "Lungs", "Brainstem", "OpticChiasm", "Brain")
 _TREATED = 0.5  # a part whose median dose is a lower share of the prescription belongs to another plan
 
 
@@ -111,12 +113,32 @@ class Lesions:
             )
         return self._distances_mm[organ]
 
+    def undrawn_side(self, organ: str, lesion: Lesion) -> str | None:
+        """Name the side of a paired organ that is not drawn, unless the lesion is known to lie on the other side."""
+        wanted = identify(organ)
+        drawn = {self._anatomy.identity(one).side for one in self.structures_of(organ) if one.solid()}
+        if not (wanted.organ and wanted.organ.paired and drawn) or wanted.side or drawn & {None, "ipsilateral"}:
+            return None
+        return next((side for side in self._possible_sides(lesion) if side not in drawn), None)
+
+    def _possible_sides(self, lesion: Lesion) -> list[str]:
+        """Tell a lesion's side by the lung that holds it, or else by the midline. If neither is drawn, both may be."""
+        from rtfrac.dosimetry.shape import is_surrounded
+
+        for side in ("left", "right"):
+            if any(is_surrounded(solid, lesion.shape.centre) for solid in self._solids_of(f"{side} lung")):
+                return [side]
+        for solids in filter(None, map(self._solids_of, _AROUND_THE_MIDLINE)):
+            midline_mm = np.mean([(solid.frame.T @ np.mean(solid.box, axis=0))[0] for solid in solids])
+            return ["left" if lesion.shape.centre[0] > midline_mm else "right"]  # x runs to the patient's left
+        return ["left", "right"]
+
     def structures_of(self, organ: str) -> list[Structure]:
         """List what is drawn of an organ: the structures of that name, and each of its sides and parts."""
-        found = self._anatomy.find(organ)
+        found = [piece for structure in self._anatomy.find(organ) for piece in pieces_of(structure)]
         wanted = identify(organ)
         if wanted.organ and not wanted.side and not wanted.partial:
-            for structure in self._anatomy.having(Role.ORGAN):
+            for structure in self._anatomy.drawn_as(Role.ORGAN):
                 identity = self._anatomy.identity(structure)
                 if identity.organ is wanted.organ and not identity.variant and structure not in found:
                     found = [*found, structure]

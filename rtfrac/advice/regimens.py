@@ -96,9 +96,9 @@ def checks_of(review: PlanReview, timed: TimedSchedule, regimen: Regimen | None 
     for each in review.approach.regimens:
         lesions = [lesion for lesion, its_own in zip(found, governing, strict=True) if its_own is each]
         if lesions or (each is regimen and not found):
-            yield from shape_checks(review, each, lesions)
+            yield from (check._replace(regimen=each.name) for check in shape_checks(review, each, lesions))
     if regimen.fractions == course.fractions:  # a physical dose says nothing of any other number
-        yield from dose_checks(review, regimen, course.total_gy)
+        yield from (check._replace(regimen=regimen.name) for check in dose_checks(review, regimen, course.total_gy))
 
 
 def failed_condition(review: PlanReview, timed: TimedSchedule) -> Check | None:

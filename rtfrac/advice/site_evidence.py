@@ -18,6 +18,7 @@ from rtfrac.solver.problem import DEFAULT_D_MAX_GY
 # Shares of the prescription dose. They are rtfrac's own cautious rules, not clinical limits.
 _NEAR = 0.7  # an organ whose near-maximum reaches this lies next to the target
 _TREATED = 0.7  # an organ whose mean reaches this is itself the target, unless a site says otherwise
+_PATHOLOGICAL_STAGE = re.compile(r"(?<![A-Za-z])y?p[TN][0-4]")  # pT3 or pN2, which would not survive as words
 
 
 class OrgansInDose:
@@ -192,7 +193,7 @@ def _as_words(text: str) -> str:
     A run of capitals may be a whole word (LUNGsbrt) or include the next word's first letter (LTBreast), so both
     readings are kept.
     """
-    text = text.replace("&", " and ")
+    text = _PATHOLOGICAL_STAGE.sub(" pathological stage ", text.replace("&", " and "))
     readings = dict.fromkeys([text, re.sub(r"(?<=[A-Z]{3})(?=[a-z])", " ", text)])
     incidental = common_words().incidental.pattern
     return " | ".join(incidental.sub("|", " ".join(words_of(reading))) for reading in reversed(readings))

@@ -3,7 +3,7 @@
 Those of external beam are set here, and an implant's in `implant_terms.py`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rtfrac.advice.approach import Approach, Chooser, choose_approach, is_stereotactic
 from rtfrac.advice.bounds import bounded, for_large_fractions
@@ -22,6 +22,8 @@ from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.errors import UsageError
 from rtfrac.settings.in_force import Settings
 from rtfrac.solver import Goal, Problem
+
+_NEGLIGIBLE = 0.05  # of an organ's tolerance as a BED. It is rtfrac's own rule
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,7 +59,7 @@ def external_beam_terms(
     )
     by_table = not approach.optimises
     if by_table:
-        of_table = [limit.ruled(Rule.HARD) if limit.limited else limit for limit in of_table]
+        of_table = [limit.ruled(Rule.HARD) if _can_be_hard(limit, planned) else limit for limit in of_table]
     # These are never hard: held to them, a large lesion would get too low a dose.
     of_brain = brain_limits(organs, lesions, approach) if approach.stereotactic else []
     of_table += of_brain
@@ -92,6 +94,17 @@ def external_beam_terms(
         endpoints=endpoints,
         spared=spared,
     )
+
+
+def _can_be_hard(limit: OrganLimit, planned: TimedSchedule) -> bool:
+    """Tell whether a table's limit may force a change. It may not where the excess is all but wholly another course's.
+
+    After whole-brain irradiation, the chiasm is over its limit for one fraction and within that for three. That is no
+    reason to give three fractions to a lesion far from it.
+    """
+    bed_gy, tolerance_gy = limit.bed_gy(planned), limit.tolerance_bed_gy(planned.schedule.fractions)
+    own_gy = planned.bed_gy(replace(limit.tissue, prior_bed_gy=0.0))
+    return limit.limited and not (bed_gy > tolerance_gy and own_gy <= _NEGLIGIBLE * tolerance_gy)
 
 
 def _breaks_any(limits: list[OrganLimit], planned: TimedSchedule) -> bool:

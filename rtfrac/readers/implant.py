@@ -44,6 +44,7 @@ _LEAST_PULSE_GY = 0.1
 _MOST_REPEATED_HDR_GY = 16.0
 _AGREES_AT_A_POINT = 1.2  # the grid and the plan give the same point's dose to within this factor
 _AGREES_ROUGHLY = 1.8  # a target's D90, or point A, lies within this factor of the prescription
+_MOST_IN_THE_TARGET = 3.0  # times the prescription, for even a small target at the sources
 
 
 class _Point(NamedTuple):
@@ -92,8 +93,12 @@ def read_implant(
     if dose.max_gy and choices.dose_scale_gy is None:
         fraction_gy = setup_gy or prescription.total_gy / count
         drawn = read_structures(structure_set, dose)
-        held, of_the_grid = _fractions_held(_evidence(dose, drawn, points, fraction_gy), implant, stated_count)
+        in_the_target = _in_the_target(dose, drawn, points, fraction_gy)
+        evidence = _at_the_points(dose, points, fraction_gy) or in_the_target
+        held, of_the_grid = _fractions_held(evidence, implant, stated_count)
         notices += of_the_grid
+        if not any(notice.in_doubt for notice in of_the_grid):
+            notices += _if_far_off(in_the_target, held)
     dose = dose.scaled(count / held)
 
     drawn = _drawn(structure_set, dose)
@@ -235,15 +240,35 @@ class _Evidence(NamedTuple):
     place: str
 
 
-def _evidence(dose: Dose, drawn: Sequence[Structure], points: list[_Point], fraction_gy: float) -> _Evidence | None:
-    """Compare the grid with the plan: at points whose dose the plan gives, or else at the target or point A."""
-    on_grid = [(point, dose_gy) for point in points if (dose_gy := _grid_gy(dose, point))]
-    if ratios := [dose_gy / (point.coefficient * fraction_gy) for point, dose_gy in on_grid if point.coefficient]:
-        return _Evidence(median(ratios), _AGREES_AT_A_POINT, "at the plan's dose points")
+def _at_the_points(dose: Dose, points: list[_Point], fraction_gy: float) -> _Evidence | None:
+    """Compare the grid with the plan, at the points whose dose the plan gives."""
+    ratios = [
+        dose_gy / (point.coefficient * fraction_gy)
+        for point in points
+        if point.coefficient and (dose_gy := _grid_gy(dose, point))
+    ]
+    return _Evidence(median(ratios), _AGREES_AT_A_POINT, "at the plan's dose points") if ratios else None
+
+
+def _in_the_target(
+    dose: Dose, drawn: Sequence[Structure], points: list[_Point], fraction_gy: float
+) -> _Evidence | None:
+    """Compare the grid with the prescription, in the target and at point A."""
     targets = [one for one in drawn if _CLINICAL_TARGET.match(re.sub(r"[\W_]", "", one.name.lower()))]
     doses_gy = [histogram.dose_at_gy(0.9) for one in targets if (histogram := one.measurement.histogram)]
-    doses_gy += [dose_gy for point, dose_gy in on_grid if point.name.startswith(POINT_A)]
+    doses_gy += [dose_gy for point in points if point.name.startswith(POINT_A) and (dose_gy := _grid_gy(dose, point))]
     return _Evidence(median(doses_gy) / fraction_gy, _AGREES_ROUGHLY, "in the target") if doses_gy else None
+
+
+def _if_far_off(in_the_target: _Evidence | None, held: float) -> list[Notice]:
+    """Doubt a reading of the grid that suits the plan's points, but gives the target many times its prescription."""
+    if in_the_target is None or in_the_target.ratio / held <= _MOST_IN_THE_TARGET:
+        return []
+    message = (
+        f"Read as the plan's dose points suggest, the RT Dose gives the target {in_the_target.ratio / held:.3g} times "
+        "its prescription. Say how it is meant with --dose-scale: 1 if it holds the whole plan."
+    )
+    return [Notice("prescription-in-doubt", message, in_doubt=True)]
 
 
 def _fractions_held(evidence: _Evidence | None, implant: Implant, fractions: int) -> tuple[float, list[Notice]]:

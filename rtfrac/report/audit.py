@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rtfrac.advice.both_sides import organ_of, side_names
+from rtfrac.advice.both_sides import organ_of, piece_names
 from rtfrac.protocols.names import identify
 from rtfrac.report.base import Model
 from rtfrac.report.sections.limits import LimitReport
@@ -56,10 +56,12 @@ def limit_rows(plan: PlanSummary, record: Audited) -> Iterator[list[object]]:
 
 def organ_name(structure: str) -> str:
     """Name a structure as any clinic's would be named. A part or a margin is kept apart from the organ itself."""
-    organ, identity = organ_of(structure), identify(side_names(structure)[0])
+    organ, pieces = organ_of(structure), [identify(name) for name in piece_names(structure)]
     if organ is None:
         return structure
-    qualifier = " ".join(filter(None, [identity.part, identity.variant]))
+    shared_part = " ".join(sorted(set.intersection(*(set(piece.part.split()) for piece in pieces)) - {"lobe"}))
+    part = pieces[0].part if len(pieces) == 1 else shared_part
+    qualifier = " ".join(filter(None, [part, max(piece.variant for piece in pieces)]))
     return f"{organ.name} ({qualifier})" if qualifier else organ.name
 
 

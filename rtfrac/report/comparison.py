@@ -1,17 +1,19 @@
 """The result of `rtfrac compare`: schedules side by side and, with a plan, every organ against its limit."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import Field
 
+from rtfrac.advice.conditions import obstacle
 from rtfrac.advice.limits.limit_set import Status
 from rtfrac.advice.limits.organ_limit import OrganLimit
-from rtfrac.advice.regimens import regimen_options
+from rtfrac.advice.regimens import checks_of, regimen_options
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.errors import Notice, UsageError
 from rtfrac.report.base import Model, Note, most_dangerous_first
+from rtfrac.report.explanation.conditions import check_text
 from rtfrac.report.schedule_report import SCHEDULE_COLUMNS, ScheduleReport, regrows_in, schedule_cells, tumor_bed_notes
 from rtfrac.report.sections.courses import OtherCourseReport, course_tables, other_course_reports
 from rtfrac.report.sections.inputs import swapped_warnings
@@ -23,7 +25,7 @@ from rtfrac.report.sections.timing import model_assumption, time_assumption
 from rtfrac.report.sections.worksheet import WorksheetReport, worksheet_of, worksheet_tables
 from rtfrac.report.standing import Standing, reading_notes, verdict_cell, verdict_fields
 from rtfrac.report.suggestion import assumptions_of, warnings_on
-from rtfrac.report.table import Column, Row, Shown, Table, gray, paragraph
+from rtfrac.report.table import Cell, Column, Row, Shown, Table, Tone, gray, paragraph
 from rtfrac.settings.in_force import Settings
 from rtfrac.solver import Goal, Problem, Schedule
 from rtfrac.solver.lq import eqd2_gy
@@ -42,6 +44,8 @@ class Compared(ScheduleReport):
     keeps_limits: bool | None = None
     limiting: str | None = None
     limiting_share: float | None = None
+    meets_conditions: bool | None = Field(default=None, description="Of the nearest regimen. Null: none was checked")
+    condition: str | None = Field(default=None, description="The one that it fails, or that could not be checked")
 
 
 class ComparedLimit(OrganReport):
@@ -149,8 +153,15 @@ def _compared(candidate: Candidate, settings: Settings, review: PlanReview | Non
         late_bed_gy=timed.bed_gy(late),
         late_eqd2_gy=eqd2_gy(timed.bed_gy(late), late.alpha_beta_gy),
         name=candidate.name,
-        **(verdict_fields(review, timed) if review else {}),
+        **(verdict_fields(review, timed) | _condition_fields(review, timed) if review else {}),
     )
+
+
+def _condition_fields(review: PlanReview, timed: TimedSchedule) -> dict[str, Any]:
+    checks = list(checks_of(review, timed))
+    if unmet := obstacle(checks):
+        return {"meets_conditions": unmet.is_met, "condition": check_text(unmet)}
+    return {"meets_conditions": True} if checks else {}
 
 
 def _limits(review: PlanReview, schedules: list[TimedSchedule]) -> list[ComparedLimit]:
@@ -240,11 +251,12 @@ def comparison_tables(result: Comparison) -> Iterator[Table]:
     yield Table("schedules", "Schedules", columns, rows, notes)
 
     rows = [
-        Row([label, verdict_cell(one.standing)], notes=reading_notes(one.standing))
+        Row([label, verdict_cell(one.standing), _condition_cell(one)], notes=reading_notes(one.standing))
         for label, one in labelled
         if one.standing
     ]
-    yield Table("verdicts", "Each schedule against the limits", [Column(""), Column("Its closest limit")], rows)
+    columns = [Column(""), Column("Its closest limit"), Column("The anatomy allows it")]
+    yield Table("verdicts", "Each schedule against the limits", columns, rows)
 
     figures = [Column("Limit"), *(Column(title, numeric=True) for title in ("Current", *numbers))]
     structures = list(dict.fromkeys(limit.structure for limit in result.limits))
@@ -257,6 +269,14 @@ def comparison_tables(result: Comparison) -> Iterator[Table]:
     summed = [(limit, Shown.ALWAYS) for limit in result.limits if limit.volume_cc and limit.courses]
     yield from course_tables(result.courses, summed)
     yield Table("outcomes", "Every outcome", [Column("Outcome"), *figures], list(map(_outcome_row, result.outcomes)))
+
+
+def _condition_cell(one: Compared) -> Cell | None:
+    if one.condition is None:
+        return Cell("yes") if one.meets_conditions else None
+    if one.meets_conditions is None:
+        return Cell(f"not checked: {one.condition}", tone=Tone.CAUTION)
+    return Cell(f"no: {one.condition}", tone=Tone.OVER)
 
 
 def _written_rows(limit: ComparedLimit) -> Iterator[Row]:

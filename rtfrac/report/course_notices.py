@@ -221,7 +221,7 @@ def warnings_of(course: FixedCourse, used: MethodsUsed) -> Iterator[Notice]:
 
 
 def _of_an_implant(course: FixedCourse, used: MethodsUsed) -> Iterator[Notice]:
-    if names := [name for name in used.structure_names(course, Method.PRESCRIPTION) if name not in _NO_STRUCTURE]:
+    if names := [name for name in used.names_at_the_prescription(course) if name not in _NO_STRUCTURE]:
         yield Notice(
             "course-fallback",
             f"'{course.label}' has no dose for {listed(names, _MOST_NAMES)}, so its prescription is used instead. "

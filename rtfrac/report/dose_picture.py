@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rtfrac.advice.both_sides import piece_names
 from rtfrac.advice.limits.around_lesions import AROUND_LESIONS
 from rtfrac.advice.review import PlanReview
 from rtfrac.dosimetry.grid import Array, DoseGrid
@@ -64,7 +65,10 @@ def dose_picture(review: PlanReview, report: "Report", targets: list[Structure])
     wanted, binds = _what_binds(report)
     measured = [limit.structure for limit in report.limits_closest_first if limit.source == DeltaSource.GRID]
     by_name = {structure.name: structure for structure in review.case.structures}
-    organs = [by_name[name] for name in dict.fromkeys([wanted, *measured]) if name in by_name]
+    if wanted and wanted not in by_name and by_name.keys() >= set(piece_names(wanted)):
+        wanted = max(piece_names(wanted), key=lambda name: _highest_gy(by_name[name]))
+    names = [piece for name in measured for piece in ([name] if name in by_name else piece_names(name))]
+    organs = [by_name[name] for name in dict.fromkeys([wanted, *names]) if name in by_name]
     solids = {one.name: solid for one in (*targets, *organs[:_MOST_ORGANS]) if (solid := _solid(one))}
     if not solids:
         return None
@@ -86,6 +90,11 @@ def dose_picture(review: PlanReview, report: "Report", targets: list[Structure])
         alpha_beta_gy=review.settings.late_tissue.alpha_beta_gy if any(course.grid for course in courses) else None,
         left_out=[course.label for course in courses if not course.grid],
     )
+
+
+def _highest_gy(structure: Structure) -> float:
+    histogram = structure.measurement.histogram
+    return histogram.dose_at_gy(0) if histogram else 0.0
 
 
 def _views(review: PlanReview, along: Section, solids: dict[str, Solid]) -> list[View]:

@@ -1,4 +1,4 @@
-"""An organ that is drawn as left and right gives the figures of the whole."""
+"""An organ that is drawn as left and right, or in other pieces, gives the figures of the whole."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,7 @@ def peaked(total_gy, reach_mm=45):
     return lambda x, y, z: total_gy * np.exp(-((x - 28) ** 2 + (y - 28) ** 2 + (z - 4) ** 2) / reach_mm**2)
 
 
-def assert_same_figures(whole, split, organ, rel=0.01):
+def assert_same_figures(whole, split, organ, rel=0.01, joined=None):
     def figures(report, name):
         limits = [
             (one.current_bed_gy, one.proposed_bed_gy, one.tolerance_bed_gy or 0, one.limit_bed_gy or 0)
@@ -35,7 +35,7 @@ def assert_same_figures(whole, split, organ, rel=0.01):
 
     expected = figures(whole, organ)
     assert expected
-    assert figures(split, " + ".join(SIDES[organ])) == [approx(row, rel=rel, abs=1e-3) for row in expected]
+    assert figures(split, joined or " + ".join(SIDES[organ])) == [approx(row, rel=rel, abs=1e-3) for row in expected]
     assert (len(split.limits), len(split.outcomes)) == (len(whole.limits), len(whole.outcomes))
     assert (split.verdict, split.proposal.fractions) == (whole.verdict, whole.proposal.fractions)
     assert split.proposal.total_gy == approx(whole.proposal.total_gy, rel=rel)
@@ -143,3 +143,62 @@ def test_a_stated_model_holds_each_side_but_has_the_risk_of_both():
 def test_each_parotid_is_judged_on_its_own():
     structures = {limit.structure for limit in rtfrac.suggest(SAMPLES / "head_neck").limits}
     assert {name for name in structures if "Parotid" in name} == {"Parotid_L", "Parotid_R"}
+
+
+def in_pieces(names, cuts, axis):
+    """Cut one box at even millimetres along an axis, into a piece for each name."""
+    sides = [(-36, 36), Y, Z]
+    bounds = [sides[axis][0], *cuts, sides[axis][1]]
+    pieces = {
+        name: ("ORGAN", box(*sides[:axis], (low, high), *sides[axis + 1 :]))
+        for name, low, high in zip(names, bounds, bounds[1:], strict=False)
+    }
+    return pieces | {"PTV": ("PTV", box(*TARGET))}
+
+
+PIECES = [
+    ("Rectum", "prostate", (39, 78), ("Rectum_inf", "Rectum_sup"), 2),
+    ("Rectum", "prostate", (5, 36.25), ("Rectum1", "Rectum2"), 2),
+    ("Bladder", "prostate", (20, 60), ("Bladder post", "Bladder ant"), 1),
+    ("Heart", "lung", (30, 60), ("Heart_I", "Heart_M", "Heart_S"), 2),
+    ("Lungs", "lung", (30, 60), ("Lung_RLL", "Lung_RUL", "Lung_L"), 0),
+    ("Lungs", "lung", (5, 50), ("Lung_R-GTV", "Lung_L"), 0),
+    ("Musc_Constrict", "head-neck", (35, 70), ("IPCM", "MPCM", "SPCM"), 2),
+]
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+@pytest.mark.parametrize("seed", range(len(PIECES)))
+def test_an_organ_in_pieces_gives_the_figures_of_the_whole(seed, earlier):
+    organ, site, (fractions, total_gy), names, axis = PIECES[seed]
+    cuts = sorted(np.random.default_rng(seed).choice(np.arange(-20, 12, 4), len(names) - 1, replace=False))
+    prior = [sources(course("old", 10, 10, lambda *point: falling(*point) / 4))] if earlier else None
+    whole, split = (
+        course("now", fractions, total_gy, peaked(total_gy), drawn=outlines).suggest(site=site, prior=prior)
+        for outlines in (in_pieces([organ], [], axis), in_pieces(names, cuts, axis))
+    )
+    (joined,) = {limit.structure for limit in split.limits if limit.volume_cc}
+    assert set(joined.split(" + ")) == set(names)
+    assert_same_figures(whole, split, organ, rel=0.02, joined=joined)
+
+
+@pytest.mark.parametrize("names", [("Rectum1", "Rectum2"), ("Rectum_inf", "Rectum_sup")])
+def test_two_drawings_of_the_same_tissue_are_not_joined(names):
+    outlines = dict.fromkeys(names, ("ORGAN", box((-36, 36), Y, Z)))
+    report = course("now", 39, 78, peaked(78), drawn=outlines).suggest(site="prostate")
+    assert {limit.structure for limit in report.limits if limit.volume_cc} == set(names)
+
+
+def test_a_piece_is_still_found_by_its_name_and_two_numbered_glands_stay_apart():
+    case = course("now", 35, 70, peaked(70), drawn=in_pieces(("Rectum_inf", "Rectum_sup"), [0], 2))
+    assert "Rectum_inf" in {
+        limit.structure for limit in case.suggest(hold=["Rectum_inf"]).limits if limit.rule == "today"
+    }
+    glands = course("now", 35, 70, peaked(70), drawn=in_pieces(("Parotid1", "Parotid2"), [0], 0)).suggest()
+    assert {limit.structure for limit in glands.limits if limit.volume_cc} == {"Parotid1", "Parotid2"}
+
+
+def test_one_side_beside_the_whole_is_not_held_to_the_tolerance_of_both():
+    outlines = drawn("Lungs", 5, False) | {"Lung_L": drawn("Lungs", 5, True)["Lung_L"]}
+    report = course("now", 30, 60, peaked(60), drawn=outlines).suggest()
+    assert {one.structure for one in report.limits if one.structure.startswith("Lung")} == {"Lungs"}

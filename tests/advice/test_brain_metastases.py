@@ -215,3 +215,22 @@ def test_a_lesion_with_a_lower_dose_says_so():
     spheres = [Sphere(10, (-25, 0, 0)), Sphere(21, (20, 0, 0), share=0.72)]
     report = lesion_case(spheres, schedule=(1, 24)).suggest(site="brain-metastases")
     assert [lesion.dose_share for lesion in report.lesions] == [1, approx(0.72, abs=0.03)]
+
+
+def test_an_undrawn_brainstem_is_named():
+    assert "Brainstem" in warning(brain(PAIR, (1, 20)).suggest(), "site-structure-missing")
+
+
+def test_whole_brain_irradiation_does_not_fractionate_a_lesion_far_from_the_chiasm():
+    # 30 Gy in 10 is a BED of 75 Gy at α/β 2, which is over the 60 Gy of 10 Gy in one fraction.
+    far, near = box((-4, 4), (38, 42), (-42, -38)), box((-18, -14), (-2, 2), (-2, 2))
+    kept, changed = (
+        brain([Sphere(10, (-25, 0, 0))], (1, 20), more={"Chiasm": chiasm}).suggest(
+            site="brain-metastases", prior="10x3"
+        )
+        for chiasm in (far, near)
+    )
+    assert kept.verdict == "keep"
+    assert "over the tolerance of Chiasm" in kept.headline
+    assert "from other courses" in kept.reason
+    assert "breaks the limit on Chiasm" in changed.headline

@@ -450,3 +450,38 @@ def test_a_prescription_for_one_fraction_of_several_is_in_doubt():
     options = {"site": "cervix", "with_": "25x1.8", "planned_fractions": 4}
     assert "4 × 7 Gy" in warning(BandedImplant().suggest(prescription_gy=7.1, **options), "prescription-in-doubt")
     assert not BandedImplant().suggest(prescription_gy=28.4, **options).doubts
+
+
+def test_an_organ_in_two_pieces_has_the_d2cc_of_the_whole():
+    # Each piece holds 8 cc, so the hottest 10 cc reach into the cooler one.
+    protocol = {"limits": [{"structure": "Bladder", "limit": "D10cc < 80 Gy EQD2"}]}
+    pieces = {"CTV_HR": 7.7, "Bladder_inf": 6.0, "Bladder_sup": 5.0}
+    earlier = BandedImplant(pieces, name="earlier").files
+    report = BandedImplant(pieces).after_external_beam(2, with_=["25x1.8", earlier], protocol=protocol)
+    totals_gy = [total_gy(report, f"Bladder_inf + Bladder_sup {metric}") for metric in ("D2cc", "D10cc")]
+    assert totals_gy == approx([BEAM_AT_3 + eqd2(3, 6, 3), BEAM_AT_3 + eqd2(3, 5, 3)])
+
+
+def test_robust_is_refused_since_a_worksheet_has_one_alpha_beta():
+    with pytest.raises(UsageError, match="--robust does not apply"):
+        BandedImplant().after_external_beam(robust=True)
+
+
+def test_a_grid_that_the_points_take_for_one_pulse_is_in_doubt_if_the_target_contradicts_them():
+    plan = dcmread(SECOND / "plan.dcm")
+    plan.BrachyTreatmentType = "PDR"
+    for channel in plan.ApplicationSetupSequence[0].ChannelSequence:
+        channel.NumberOfPulses, channel.PulseRepetitionInterval = 10, 3600
+    files = {"dose": SECOND / "dose.dcm", "structures": SECOND / "structures.dcm", "site": "none"}
+    assert "10 times its prescription" in doubts(rtfrac.suggest(plan, **files))["prescription-in-doubt"]
+    assert not doubts(rtfrac.suggest(plan, dose_scale_gy=1, **files))
+
+
+@pytest.mark.parametrize(("setup_gy", "in_doubt"), [(1, False), (15, True)])
+def test_beside_external_beam_an_organ_that_the_implant_lacks_is_in_doubt_if_the_guess_reaches_a_limit(
+    setup_gy, in_doubt
+):
+    implant = BandedImplant({"CTV": setup_gy, "Bladder": 0.1}, setup_gy=setup_gy)
+    report = rtfrac.suggest(SAMPLES / "prostate", with_=[implant.files], same_patient=True, site="prostate")
+    assert ("implant-dose-assumed" in doubts(report)) is in_doubt
+    assert "D2cc" in warning(report, "implant-hot-spots")

@@ -276,3 +276,57 @@ def test_a_least_dose_does_not_make_the_mending_stronger_than_the_plan():
     report = lung_lesion(Bronchus=18).suggest(site="lung", delivered="1x18", d_min_gy=17)
     assert report.verdict == "keep"
     assert "fails a condition of CHISEL" in report.headline
+
+
+def right_sided(drawn, schedule=(5, 55)):
+    """A lesion 30 mm to the right of the cord. `drawn` gives each other organ's extent from right to left."""
+    sphere = Sphere(14, (-30, 0, 0))
+    organs = {name: box(x, (-10, 10), (-20, 20)) for name, x in drawn.items()}
+    cord = {"SpinalCord": box((-4, 4), (44, 52), (-30, 30))}
+    return lesion_case(
+        [sphere], {"GTV": sphere.contours(), **organs, **cord}, schedule=schedule, label="Lung SBRT", half_mm=70
+    )
+
+
+@pytest.mark.parametrize(
+    ("drawn", "verdict"),
+    [
+        ({"Bronchus_R": (0, 6), "Chestwall_R": (-66, -60)}, (True, None)),
+        ({"RMB": (0, 6), "Chestwall_L": (60, 66)}, (None, "draw the right Chestwall")),
+        ({"LMB": (6, 16), "Chestwall_R": (-66, -60)}, (None, "draw the right Bronchus")),
+        ({"Bronchus_L": (-5, 6), "Chestwall_R": (-66, -60)}, (False, "GTV lies 18 mm from Bronchus; needs 20")),
+    ],
+)
+def test_an_organ_of_the_other_side_does_not_clear_a_lesion(drawn, verdict):
+    assert verdicts(right_sided(drawn).suggest())["CHISEL"] == verdict
+
+
+@pytest.mark.parametrize("schedule", [(3, 60), (3, 45), (1, 30)])
+def test_the_zones_hold_for_the_other_usual_prescriptions(schedule):
+    assert lung(FAR_BRONCHUS | FAR_WALL, schedule).suggest().verdict == "keep"
+    assert lung({"Bronchus": 19} | FAR_WALL, schedule).suggest().regimen == "55 Gy in 5"
+
+
+def test_compare_gives_each_schedule_the_verdict_of_its_regimen():
+    case = lung({"Bronchus": 19} | FAR_WALL, (5, 55))
+    compared = rtfrac.compare(["3x18", "5x11"], plan=case.plan, dose=case.doses, structures=case.structures)
+    assert [(one.meets_conditions, one.condition) for one in compared.schedules] == [
+        (False, "GTV lies 19 mm from Bronchus; needs 20"),
+        (None, None),
+    ]
+
+
+def test_a_condition_of_a_shorter_regimen_does_not_decide_how_a_plan_is_mended():
+    # 72% of 55 Gy is over the 38 Gy that the bronchus may have in five fractions, and 72% of 50 Gy is not.
+    case = with_an_organ_at("Bronchus", 0.72, (5, 55), "Lung SBRT")
+    case.structures = objects.structure_set(
+        "lesions",
+        {
+            "GTV": ("", Sphere(19).contours()),
+            "Bronchus": ("", ORGAN),
+            "Chestwall": ("", box((38, 44), (-30, 30), (-30, 30))),
+        },
+    )
+    report = case.suggest()
+    assert verdicts(report)["CHISEL"][0] is False
+    assert (report.regimen, report.decided_by.structure) == ("50 Gy in 5", "Bronchus")

@@ -43,6 +43,10 @@ prostate; Prostata; 79.2/44; prostate
 prostate; Prostate and nodes; 70/28; prostate
 prostate; Prostate SBRT; 36.25/5; prostate
 prostate; PROS; 74/37; prostate
+prostate; Prostate neoadj ADT; 78/39; prostate
+lung; Lung unresectable; 60/30; lung
+lung_sbrt; Lung SBRT; 60/3; lung
+lung_sbrt; Lung SBRT; 30/1; lung
 prostate; Prostate after TURP; 60/20; prostate
 prostate; Plan1; 60/20; prostate
 prostate; Plan1; 42.7/7; prostate
@@ -78,6 +82,13 @@ prostate; Prostate; 62.5/25; none; the bed
 prostate; Prostate; 70.2/39; none; the bed
 prostate; Plan1; 64/32; none; the bed
 prostate; Prostate post-RP; 72/36; none
+prostate; Prostate adjuvan; 72/40; none; a label that was cut off
+prostate; Prostate salvag; 74/37; none; the same
+head_neck; Oropharynx adj; 66/30; none
+lung; Lung pN2; 60/30; none
+lung; Lung stump; 60/30; none
+lung; Lung preop; 60/30; none; before surgery
+lung; Lung neoadj; 60/30; none; the same
 prostate; Prostate fossa; 72/40; none
 prostate; Salvage; 74/37; none
 head_neck; Oral cavity; 60/30; none; adjuvant

@@ -23,7 +23,7 @@ def anatomy_of(names, aliases=None):
         ("Esophagus", ["Esophagus_S", "Oesophagus"], ["Oesophagus"]),
         ("Lungs", ["Lung_RUL", "Lungs-GTV"], ["Lungs-GTV"]),
         ("Rectum", ["Rectal_Wall", "Rektum"], ["Rektum"]),
-        ("SpinalCord", ["SpinalCord_Cerv", "SpinalCord_Thor"], ["SpinalCord_Cerv", "SpinalCord_Thor"]),
+        ("SpinalCord", ["SpinalCord_Cerv", "SpinalCord_Thor"], ["SpinalCord_Cerv + SpinalCord_Thor"]),
         ("Bladder Wall", ["Bladder", "Blasenwand"], ["Blasenwand"]),
         ("Bladder Wall", ["Bladder"], []),
         ("Aorta", ["A_Aorta", "SVC", "GreatVes"], ["A_Aorta"]),

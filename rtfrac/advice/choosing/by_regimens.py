@@ -190,10 +190,12 @@ def deciding_condition(review: PlanReview, decision: Decision) -> tuple[Check, T
         return failed, review.resumed
     seeks_the_best = chooses_afresh(review) or not may_keep(review)
     advised = _rank(decision.proposal)
+    # A plan that is being mended would get no fewer fractions, whatever their conditions.
+    in_question = (None, SetAside.SHORTER) if chooses_afresh(review) else (None,)
     better = [
         (option.unmet, option.timed)
         for option in (regimen_options(review) if seeks_the_best else [])
-        if option.unmet and option.unmet.is_met is False and option.set_aside in (None, SetAside.SHORTER)
+        if option.unmet and option.unmet.is_met is False and option.set_aside in in_question
         if decision.ground is Ground.NO_REGIMEN_FITS or _rank(option.timed)[0] < advised[0]
     ]
     # Of the better regimens that were ruled out, the lowest in rank asks the least, so it is the one to explain.

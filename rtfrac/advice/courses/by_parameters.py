@@ -92,7 +92,7 @@ def _counterparts(anatomy: Anatomy, structure: Structure, identity: Identity) ->
         return found
     kin = _BOWEL if identity.organ.name in _BOWEL else {identity.organ.name}
     same_organ = [
-        other for other in anatomy.structures if (organ := anatomy.identity(other).organ) and organ.name in kin
+        other for other in anatomy.having(Role.ORGAN) if (organ := anatomy.identity(other).organ) and organ.name in kin
     ]
     return list(filter(is_measured_volume, same_organ))
 

@@ -293,6 +293,10 @@ class MethodsUsed:
     def structure_names(self, course: FixedCourse, method: Method) -> list[str]:
         return [name for used, how, name in self._uses if used is course and how is method]
 
+    def names_at_the_prescription(self, course: FixedCourse) -> list[str]:
+        """Name the structures that are taken to get all of a course's prescription, for want of anything better."""
+        return self.structure_names(course, Method.PRESCRIPTION)
+
 
 def beds_gy(
     doses_gy: Mapping[FixedCourse, Array], alpha_beta_gy: Array | float, recovered: Array | float, repair: Repair

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtfrac.advice.both_sides import BothSides, opposite_sides, parts_of
+from rtfrac.advice.both_sides import joined_sides, opposite_sides
 from rtfrac.advice.courses.by_parameters import parameter_gy
 from rtfrac.advice.courses.course import FixedCourse, Method
 from rtfrac.advice.prescription import volume_dose
@@ -20,6 +20,7 @@ from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.dosimetry.sampling import JointSamples, hottest_value
 from rtfrac.errors import Notice
 from rtfrac.protocols.names import Anatomy, Identity, Role, plain
+from rtfrac.protocols.names.pieces import Joined, pieces_of
 from rtfrac.protocols.organs import LATE_ALPHA_BETA_GY
 from rtfrac.readers.case import DeltaSource, Measurement, Structure
 
@@ -50,8 +51,8 @@ class Fallback(NamedTuple):
         sides = {course.anatomy.identity(found).side for found in drawn}
         same = [drawn[found] for found in drawn if course.anatomy.identity(found).side == identity.side]
         if identity.side is None and not same:
-            joined = [BothSides.of(*pair).measurement.histogram for pair in opposite_sides(course.anatomy, list(drawn))]
-            same = list(filter(None, joined))
+            joined = [joined_sides(course.anatomy, *pair) for pair in opposite_sides(course.anatomy, list(drawn))]
+            same = list(filter(None, map(volume_dose, joined)))
         # One side's dose says nothing of the other's; a whole organ's bounds that of either side.
         is_covered = None in sides or (identity.side is None and {"left", "right"} <= sides)
         whole = [drawn[found] for found in drawn if identity.side is None or not course.anatomy.identity(found).side]
@@ -73,7 +74,9 @@ def _drawn_in(course: FixedCourse, structure: Structure, identity: Identity) -> 
         same_organ = identity.organ is not None and found.organ is identity.organ
         return same_organ and found.variant == identity.variant and not found.partial
 
-    kin = filter(is_kin, course.anatomy.structures)
+    kin = filter(
+        is_kin, course.anatomy.having(Role.ORGAN) if isinstance(structure, Joined) else course.anatomy.structures
+    )
     return {other: histogram for other in kin if (histogram := volume_dose(other))}
 
 
@@ -218,7 +221,7 @@ class Overlay:
         on_grid = self._grids and self._structure.measurement.source is DeltaSource.GRID
         if not (on_grid and any(course.grid for course in self._courses)):
             return []
-        solids = [part.solid() for part in parts_of(self._structure)]
+        solids = [piece.solid() for piece in pieces_of(self._structure)]
         parts = [JointSamples.of(solid, self._grids) if solid else None for solid in solids]
         return list(filter(None, parts)) if all(parts) else []
 

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtfrac.advice.both_sides import BothSides, identity_in
 from rtfrac.advice.courses.by_parameters import D90, main_target, parameter_gy
 from rtfrac.advice.courses.course import FixedCourse, Method, MethodsUsed, Repair, beds_gy
 from rtfrac.advice.courses.organ_sum import CoursePart, OrganSum, Quantile, Samples
@@ -16,6 +15,7 @@ from rtfrac.advice.prescription import Prescription, nearest_in_dose, prescribed
 from rtfrac.dosimetry.grid import Array
 from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.protocols.names import Anatomy, Role, plain
+from rtfrac.protocols.names.pieces import Joined, pieces_of
 from rtfrac.readers.case import Case, Measurement, Structure, Target
 from rtfrac.settings.options import Options
 from rtfrac.solver import Schedule
@@ -251,9 +251,9 @@ class WholeCourse:
         own = self._own_structure.get(structure, structure)
         if own not in self._overlays:
             alone = own
-            if isinstance(own, BothSides):
-                alone = BothSides.of(*(self._own_structure.get(side, side) for side in own.sides))
-            self._overlays[own] = Overlay(alone, identity_in(self._own_anatomy, alone), self._grid, self._courses)
+            if isinstance(own, Joined):
+                alone = Joined.of([self._own_structure.get(piece, piece) for piece in pieces_of(own)], own.identity)
+            self._overlays[own] = Overlay(alone, self._own_anatomy.identity(alone), self._grid, self._courses)
         return self._overlays[own]
 
 

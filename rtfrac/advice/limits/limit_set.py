@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtfrac.advice.both_sides import side_names
+from rtfrac.advice.both_sides import piece_names
 from rtfrac.advice.limits.organ_limit import OrganLimit, Rule, SummedLimit, dose_ceiling
 from rtfrac.advice.outcomes import RiskLimit
 from rtfrac.advice.timed_schedule import TimedSchedule
@@ -179,7 +179,7 @@ class LimitSet(NamedTuple):
     def structures_checked(self, timed: TimedSchedule) -> set[str]:
         """Name the structures that have a limit or a tolerance at a schedule's number of fractions."""
         checked = [organ for organ in self.organs if self.judge(organ, timed).status is not Status.NOT_CHECKED]
-        return {name for organ in checked for name in (organ.structure, *side_names(organ.structure))}
+        return {name for organ in checked for name in (organ.structure, *piece_names(organ.structure))}
 
     def hottest_unjudged(self, timed: TimedSchedule) -> str | None:
         """Name the organ with the highest dose. Return None if it is judged for this schedule, and is not over."""
@@ -187,8 +187,8 @@ class LimitSet(NamedTuple):
         if not highest_gy:
             return "tissue that was not measured"
         hottest = max(highest_gy, key=highest_gy.__getitem__)
-        # Left and right may be judged as one structure, whose name holds both of theirs.
-        its_own = [organ for organ in self.organs if hottest in (organ.structure, *side_names(organ.structure))]
+        # Several pieces may be judged as one structure, whose name holds all of theirs.
+        its_own = [organ for organ in self.organs if hottest in (organ.structure, *piece_names(organ.structure))]
         statuses = {self.judge(organ, timed).status for organ in its_own} - {Status.NOT_CHECKED}
         return None if statuses and Status.OVER not in statuses else hottest
 

@@ -1,12 +1,13 @@
 """A case's organs at risk: δ from the dose, and α/β from the options, the protocol or the organ table."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cache, partial
 from typing import NamedTuple
 
-from rtfrac.advice.both_sides import BothSides, identity_in, names_both_sides, opposite_sides, parts_of, side_names
+from rtfrac.advice.both_sides import joined_sides, names_both_sides, opposite_sides, piece_names
 from rtfrac.advice.courses.history import History
 from rtfrac.advice.limits.organ_limit import NORMAL_TISSUE, OrganLimit, Rule
 from rtfrac.dosimetry.histogram import Histogram
@@ -14,6 +15,7 @@ from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.errors import Notice
 from rtfrac.protocols.limits import ClinicalLimit, Measure, prior_exposure
 from rtfrac.protocols.names import Anatomy, Identity, identify, plain
+from rtfrac.protocols.names.pieces import pieces_of
 from rtfrac.protocols.organs import ACUTE_INTERVAL_GY, LATE_ALPHA_BETA_GY, LATE_INTERVAL_GY, Organ, is_acute, widened
 from rtfrac.readers.case import DeltaSource, Structure
 from rtfrac.settings.in_force import Settings
@@ -58,10 +60,11 @@ class OrgansAtRisk:
     def __init__(self, anatomy: Anatomy, current: Schedule, settings: Settings, history: History) -> None:
         self.anatomy, self.current, self.settings, self.history = anatomy, current, settings, history
         self.findings = Findings()
-        self._joined = cache(BothSides.of)  # so that every limit and model on a pair has the same structure
+        # Cached, so that every limit and model on a pair has the same structure.
+        self._joined = cache(partial(joined_sides, anatomy))
 
     def identity(self, structure: Structure) -> Identity:
-        return identity_in(self.anatomy, structure)
+        return self.anatomy.identity(structure)
 
     def _is_whole(self, structure: Structure) -> bool:
         return not (self.identity(structure).partial or self.identity(structure).side)
@@ -82,31 +85,49 @@ class OrgansAtRisk:
         on_paper = [limit.structure for limit in options.protocol_limits if limit.prior]
         apart = [side for name in on_paper if not names_both_sides(name) for side in self.anatomy.find(name)]
         paired = [one for one in structures if (organ := self.identity(one).organ) and organ.as_one]
-        whole_of: dict[Structure, Structure] = {}
-        for sides in opposite_sides(self.anatomy, [one for one in paired if one not in apart]):
-            own = self.identity(sides[0])
-            alike = [one for one in paired if self.identity(one).organ is own.organ]
-            drawn_whole = [one for one in alike if self._is_whole(one) and self.identity(one).variant == own.variant]
-            whole_of |= dict.fromkeys(sides, drawn_whole[0] if drawn_whole else self._joined(*sides))
-        return list(dict.fromkeys(whole_of.get(one, one) for one in structures))
+        drawn_whole = list(filter(self._is_whole, paired))
+        sides = [one for one in paired if one not in apart and not self.identity(one).partial]
+        wholes_of: dict[Structure, list[Structure]] = defaultdict(list)
+        for pair in opposite_sides(self.anatomy, sides):
+            joined = self._joined(*pair)
+            alike = [one for one in drawn_whole if self._are_drawn_alike(one, joined)]
+            for side in pair:
+                wholes_of[side].append(alike[0] if alike else joined)
+        for side in sides:  # one that has no opposite is judged alone only if the whole is not drawn
+            wholes = [one for one in drawn_whole if self.identity(one).organ is self.identity(side).organ]
+            if side not in wholes_of and side not in drawn_whole and wholes:
+                wholes_of[side] = wholes
+        return list(dict.fromkeys(whole for one in structures for whole in wholes_of.get(one, [one])))
+
+    def _are_drawn_alike(self, one: Structure, other: Structure) -> bool:
+        first, second = self.identity(one), self.identity(other)
+        return first.organ is second.organ and first.variant == second.variant
 
     def find(self, name: str) -> list[Structure]:
         """List the structures that a name means. "Lungs" means both as one, and "Lung" means each."""
         found = self.anatomy.find(name)
-        return self.together(found) if names_both_sides(name) else found
+        if not names_both_sides(name) or self.settings.options.states_the_model:
+            return found
+        if len(found) == 1:  # its opposite may be drawn otherwise, as `Lung_R-GTV` is beside `Lung_L`
+            pairs = opposite_sides(self.anatomy, self.anatomy.sides_of(name))
+            found = next((list(pair) for pair in pairs if found[0] in pair), found)
+        return self.together(found)
 
     def recovered(self, name: str) -> float:
         """Return the share of the earlier courses' BED from which a structure or tissue has recovered.
 
-        For two joined sides, the lower share is used.
+        For joined pieces, the lowest share is used.
         """
 
-        def names_it(side: str, organ: str) -> bool:
-            return plain(organ) == plain(side) or side in [structure.name for structure in self.anatomy.find(organ)]
+        def names_it(piece: str, organ: str) -> bool:
+            return plain(organ) == plain(piece) or piece in [one.name for one in self._drawn_of(organ)]
 
         is_drawn = any(structure.name == name for structure in self.anatomy.structures)
-        sides = [name] if is_drawn else side_names(name)
-        return min(self.settings.options.recovered_share(partial(names_it, side)) for side in sides)
+        pieces = [name] if is_drawn else piece_names(name)
+        return min(self.settings.options.recovered_share(partial(names_it, piece)) for piece in pieces)
+
+    def _drawn_of(self, name: str) -> set[Structure]:
+        return {piece for structure in self.anatomy.find(name) for piece in pieces_of(structure)}
 
     def priors_on(self, structure: Structure) -> list[str]:
         """List the earlier doses that the protocol gives for a structure, on whichever of its limits."""
@@ -114,7 +135,7 @@ class OrgansAtRisk:
             limit.prior
             for limit in self.settings.options.protocol_limits
             for name in limit.names
-            if limit.prior and limit.delta is None and set(self.anatomy.find(name)) & set(parts_of(structure))
+            if limit.prior and limit.delta is None and self._drawn_of(name).intersection(pieces_of(structure))
         ]
 
     def is_measured(self, structure: Structure) -> bool:

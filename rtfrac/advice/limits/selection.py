@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rtfrac.advice.both_sides import organ_of, parts_of
+from rtfrac.advice.both_sides import organ_of
 from rtfrac.advice.limits.organ_limit import MOST_STEREOTACTIC_FRACTIONS, NORMAL_TISSUE, OrganLimit, Origin, Rule
 from rtfrac.advice.limits.organs_at_risk import OrgansAtRisk
 from rtfrac.dosimetry.histogram import held_metric
@@ -12,6 +12,7 @@ from rtfrac.dosimetry.metric import MAX, MEAN
 from rtfrac.errors import InputError, UsageError
 from rtfrac.protocols.limits import ClinicalLimit
 from rtfrac.protocols.names import Role, plain
+from rtfrac.protocols.names.pieces import pieces_of
 from rtfrac.readers.case import DeltaSource, Structure
 
 _GIVEN_ORGAN = "organ at --delta"
@@ -135,8 +136,8 @@ def structures_for(organs: OrgansAtRisk, written: ClinicalLimit) -> list[Structu
     """Find the measured structures that a limit is for, by the first of its names that has any."""
     for name in written.names:
         if found := list(filter(organs.is_measured, organs.find(name))):
-            covered = [part for structure in found for part in parts_of(structure)]
-            skipped = [side.name for side in organs.anatomy.sides_of(name) if side not in covered]
+            covered = {piece for structure in found for piece in pieces_of(structure)}
+            skipped = [side.name for side in organs.anatomy.sides_of(name) if covered.isdisjoint(pieces_of(side))]
             if skipped and written.hard:
                 organs.findings.skipped_sides.append((written, [structure.name for structure in found], skipped))
             return found
@@ -188,6 +189,8 @@ def named_limits(organs: OrgansAtRisk, text: str, flag: str, in_force: list[Orga
     if not colon or any(plain(structure.name) == plain(text) for structure in organs.anatomy.structures):
         name, metric_text = text, ""
     found = organs.find(name.strip())
+    if organs.settings.options.states_the_model:  # which holds each piece of an organ, as it does each side
+        found = [piece for structure in found for piece in pieces_of(structure)]
     if not found and plain(name) == plain(NORMAL_TISSUE):
         return [organs.normal_tissue()]
     undrawn = _undrawn(in_force, name)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from rtfrac.protocols.names.identity import DUPLICATE, Identity, Role, identify
+from rtfrac.protocols.names.pieces import Joined, joined_pieces
 from rtfrac.protocols.names.words import plain, word_set, words_of
 from rtfrac.protocols.organs import organ_named
 from rtfrac.readers.case import Structure
@@ -17,7 +18,10 @@ _OPTIC_PATHWAY = ("pathway", "apparatus", "sehbahn", "voie", "via")
 
 
 class Anatomy:
-    """A case's `structures`, each identified. `aliases` maps a name to the clinic's other spellings of it."""
+    """A case's `structures`, each identified. `aliases` maps a name to the clinic's other spellings of it.
+
+    An organ that is drawn in pieces is listed and found as one structure. A piece is still found by its own name.
+    """
 
     def __init__(self, structures: Sequence[Structure], aliases: Mapping[str, Sequence[str]]) -> None:
         self.structures = structures
@@ -26,22 +30,33 @@ class Anatomy:
         if any(found.organ and found.organ.name in _PELVIC_ORGANS for found in self._identities.values()):
             self._identities = {s: _in_a_pelvis(s, found) for s, found in self._identities.items()}
         self._identities |= {s: Identity(Role.ORGAN) for s in structures if self._may_be_a_substructure(s)}
+        self._whole_of = {piece: whole for whole in joined_pieces(self._identities) for piece in whole.pieces}
 
     def identity(self, structure: Structure) -> Identity:
-        return self._identities[structure]
+        return structure.identity if isinstance(structure, Joined) else self._identities[structure]
 
     def having(self, role: Role) -> list[Structure]:
         """List the structures with this `role`."""
+        return self._as_wholes(self.drawn_as(role))
+
+    def drawn_as(self, role: Role) -> list[Structure]:
+        """List the structures with this `role`, with each piece of an organ on its own."""
         return [structure for structure in self.structures if self.identity(structure).role is role]
+
+    def _as_wholes(self, structures: list[Structure]) -> list[Structure]:
+        return list(dict.fromkeys(self._whole_of.get(structure, structure) for structure in structures))
 
     def find(self, name: str) -> list[Structure]:
         """List the structures that a user means by `name`.
 
         A structure's own name, alias or "ROI 5" is tried first, then every structure of that organ, then its parts.
         """
-        exact = [s for s in self.structures if s.name == name]
+        exact = [s for s in (*self.structures, *dict.fromkeys(self._whole_of.values())) if s.name == name]
         spelled = [s for s in self.structures if plain(name) in self._spellings_of(s)]
-        tiers = [exact, spelled, *self._of_same_organ(identify(name))]
+        wanted = identify(name)
+        tiers = [exact, spelled, *self._of_same_organ(wanted)]
+        if wanted.organ and not wanted.partial and not any(map(str.isdigit, name)):
+            tiers = [self._as_wholes(tier) for tier in tiers]
         # An empty structure with exactly this name must not hide a drawn one that is spelled differently.
         drawn = (tier for tier in tiers if any(structure.measurement.histogram for structure in tier))
         return next(drawn, None) or next(filter(None, tiers), [])
@@ -53,8 +68,8 @@ class Anatomy:
             return []
         return [
             structure
-            for structure, found in self._identities.items()
-            if found.organ is wanted.organ and found.side and found.part == wanted.part
+            for structure in self.having(Role.ORGAN)
+            if (found := self.identity(structure)).organ is wanted.organ and found.side and found.part == wanted.part
         ]
 
     def _of_same_organ(self, wanted: Identity) -> list[list[Structure]]:
@@ -66,9 +81,9 @@ class Anatomy:
             organs.append(organ_named("OpticNrv"))
         related = {
             structure: found
-            for structure, found in self._identities.items()
+            for structure in (self.drawn_as(Role.ORGAN) if wanted.partial else self.having(Role.ORGAN))
             if structure.number is not None
-            and found.organ in organs
+            and (found := self.identity(structure)).organ in organs
             and wanted.side in (None, found.side)
             and wanted.variant in ("", found.variant)
             and wanted.remark in ("", found.remark)

@@ -30,6 +30,8 @@ _ONLY_WITH_MARGIN = {"sc": "spinalcord", "bs": "brainstem", "on": "opticnerve"}
 _WITH_OWN_SIDE = {
     "cfi": ["femurhead", "left"],
     "cfd": ["femurhead", "right"],
+    "lmb": ["bronchus", "left"],
+    "rmb": ["bronchus", "right"],
     **{lobe: [lobe, "left"] for lobe in ("lul", "lll")},
     **{lobe: [lobe, "right"] for lobe in ("rul", "rml", "rll")},
 }

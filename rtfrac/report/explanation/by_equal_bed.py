@@ -2,9 +2,10 @@
 
 from rtfrac.advice.choosing.by_equal_bed import MOST_LQL_LOSS, lowering_regimen
 from rtfrac.advice.choosing.decision import Decision, Ground
+from rtfrac.advice.limits.organ_limit import Rule
 from rtfrac.advice.review import PlanReview
 from rtfrac.report.explanation.headline import binding_names, headline, what_is_broken
-from rtfrac.report.phrases import counted
+from rtfrac.report.phrases import counted, listed
 from rtfrac.solver import Goal
 
 
@@ -12,8 +13,9 @@ def explain(review: PlanReview, decision: Decision) -> tuple[str, str]:
     """Return the headline and the reason."""
     is_unbound = not (decision.binding or decision.ground.keeps)
     if guide := is_unbound and lowering_regimen(review, decision.proposal.schedule.fractions):
+        strength = "its fractions are" if review.under_way else "is"
         reason = (
-            f"{what_is_broken(review)}This breaks no limit, and is as strong as {guide.regimen.course} "
+            f"{what_is_broken(review)}This breaks no limit, and {strength} as strong as {guide.regimen.course} "
             f"({guide.regimen.name}), the regimen nearest in length whose conditions this patient meets."
         )
         return headline(review, decision), reason
@@ -31,6 +33,8 @@ def why_it_stays(review: PlanReview, shorter: str) -> str:
         if review.approach.offers_regimens and review.settings.regimens == "ignore":
             remedy = "Leave out --regimens ignore to see which regimen suits."
         return f"So large a volume at 12 Gy is a reason to give several fractions. {remedy}"
+    if excess := excess_of_other_courses(review):
+        return excess
     if review.problem.goal is not Goal.SHORTEST:
         return reason
     if unjudged := review.limits.hottest_unjudged(review.resumed):
@@ -38,10 +42,22 @@ def why_it_stays(review: PlanReview, shorter: str) -> str:
     return f"{reason} {shorter}"
 
 
+def excess_of_other_courses(review: PlanReview) -> str | None:
+    """Say that a plan is kept although it is over its table, where nearly all of that dose is another course's."""
+    raised = [
+        limit for limit in review.table_limits if limit.rule is Rule.TOLERANCE and limit not in review.brain_limits
+    ]
+    over = [limit.structure for limit in raised if review.limits.judge(limit, review.resumed).status.is_over]
+    if over and not review.approach.optimises:
+        return f"Nearly all of the dose to {listed(over)} is from other courses, so no other schedule would spare it."
+    return None
+
+
 def _reason(review: PlanReview, decision: Decision) -> str:
     problem, asked, opening = review.problem, review.settings.fractions, what_is_broken(review)
     if decision.ground is Ground.WITHIN_THE_TABLE:
-        return why_it_stays(review, f"The next lower usual number of fractions breaks one, {_provided(review)}.")
+        fails = "breaks one, or a regimen's condition" if review.approach.has_conditions else "breaks one"
+        return why_it_stays(review, f"The next lower usual number of fractions {fails}, {_provided(review)}.")
     if decision.ground is Ground.NOTHING_MENDS_IT:
         return f"No longer usual course is within all limits, {_provided(review)}. It needs a lower dose or a new plan."
 

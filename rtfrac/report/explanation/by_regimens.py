@@ -39,11 +39,13 @@ def _why_it_stays(review: PlanReview) -> str:
     checks, regimen = list(checks_of(review, review.resumed)), governing_regimen(review, review.resumed)
     if regimen is None or not checks:
         return by_equal_bed.why_it_stays(review, shorter) if review.approach.stereotactic else "It breaks no limit."
+    if excess := by_equal_bed.excess_of_other_courses(review):
+        return excess
     if any(check.lack for check in checks):
         reason = f"It breaks no limit, but not every condition of {regimen.name} could be checked."
     else:
         closest = max(checks, key=lambda check: check.share)
-        reason = f"It breaks no limit, and meets the conditions of {regimen.name} (closest: {check_text(closest)})."
+        reason = f"It breaks no limit, and meets the conditions of {closest.regimen} (closest: {check_text(closest)})."
     return f"{reason} {shorter}" if review.problem.goal is Goal.SHORTEST else reason
 
 

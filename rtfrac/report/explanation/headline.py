@@ -2,7 +2,7 @@
 
 from rtfrac.advice.choosing.decision import Decision, Ground
 from rtfrac.advice.limits.limit_set import AnyLimit
-from rtfrac.advice.regimens import failed_condition, governing_regimen, regimen_of, regimen_options
+from rtfrac.advice.regimens import failed_condition, regimen_of, regimen_options
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
 from rtfrac.report.explanation.conditions import check_text
@@ -102,6 +102,4 @@ def what_is_broken(review: PlanReview) -> str:
 def failed_condition_text(review: PlanReview, timed: TimedSchedule) -> str:
     """Say, without a subject, which condition of its regimen a course fails. Returns "" if it fails none."""
     failed = failed_condition(review, timed)
-    share = failed.lesions[0].share if failed and failed.lesions else 1.0
-    regimen = governing_regimen(review, timed, share)
-    return f"fails a condition of {regimen.name} ({check_text(failed)})" if failed and regimen else ""
+    return f"fails a condition of {failed.regimen} ({check_text(failed)})" if failed else ""

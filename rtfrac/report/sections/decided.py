@@ -57,7 +57,7 @@ def _not_decided(review: PlanReview, decision: Decision) -> str | None:
         return None  # the reason says how this patient stands against them
     if closest.limit is None:
         return "No organ of this patient has a limit here, so every such plan gets this answer."
-    opening = "This patient's organs did not decide it: every such plan gets this answer."
+    opening = "This patient's organs did not decide it: every such plan gets this answer, unless an organ stops it."
     if review.history.earlier_courses:  # whose dose is this patient's own, and counts in the stand-ins too
         opening = "No limit on this patient's organs decided it."
     if closest.status.is_over:

@@ -14,7 +14,7 @@ from rtfrac.protocols.sites import load_site
 from rtfrac.report.base import Section
 from rtfrac.report.phrases import listed
 from rtfrac.report.sections.decided import DecidedBy
-from rtfrac.report.sections.limit_rules import shortfall_warnings
+from rtfrac.report.sections.limit_rules import implant_guess_warning, shortfall_warnings
 from rtfrac.report.sections.worksheet import target_limit_reports, worksheet_of, worksheet_tables
 from rtfrac.solver.protraction import IMPLANT_REPAIR_HOURS, protraction_factor
 
@@ -164,16 +164,13 @@ def _of_limits_not_applied(review: PlanReview) -> Iterator[Notice]:
 
 def _of_doses_not_measured(review: PlanReview) -> Iterator[Notice]:
     """Warn of doses that are unknown or partial. The input is in doubt where a limit or an aim rests on one."""
-    from rtfrac.advice.courses.course import Method
-
     assert review.history.summed is not None
     rows = [*(target.dose for target in review.targets), *review.limits.organs]
     deciding = [*(target.dose for target in review.floors), *(one for one in rows if one.limited)]
     for course in review.history.courses:
-        assumed = review.history.summed.methods_used.structure_names(course, Method.PRESCRIPTION)
+        assumed = review.history.summed.methods_used.names_at_the_prescription(course)
         if course.implant and (names := [row.structure for row in deciding if row.structure in assumed]):
-            message = f"The advice rests on a guess: '{course.label}' has no dose for {listed(names, most=6)}."
-            yield Notice("implant-dose-assumed", message, in_doubt=True)
+            yield implant_guess_warning(course.label, names)
     for target in review.floors:
         if target.dose.histogram and target.dose.histogram.outside_share > _NOTABLY_OFF_THE_GRID:
             message = (

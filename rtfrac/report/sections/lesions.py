@@ -77,7 +77,11 @@ def _fields(review: PlanReview, decision: Decision) -> dict[str, Any]:
             name=lesion.name,
             volume_cc=lesion.shape.volume_cc,
             diameter_mm=lesion.shape.diameter_mm,
-            distance_mm={organ: of_each[place] for organ, of_each in distances_mm.items() if of_each},
+            distance_mm={
+                organ: of_each[place]
+                for organ, of_each in distances_mm.items()
+                if of_each and not lesions.undrawn_side(organ, lesion)
+            },
             has_margin=lesion.has_margin,
             dose_share=lesion.share,
             proposed=proposed[place] if proposed else None,
@@ -183,7 +187,7 @@ def _assumptions(review: PlanReview, _: Decision | None) -> Iterator[Notice]:
 def _tables(report: "Report") -> Iterator[Table]:
     deciding = report.decided_by.structure if report.decided_by else None
     lesions = sorted(report.lesions, key=lambda one: (one.name != deciding, -(one.isodose_cc or 0), -one.volume_cc))
-    organs = list(lesions[0].distance_mm) if lesions else []
+    organs = list(dict.fromkeys(organ for lesion in lesions for organ in lesion.distance_mm))
     columns = [
         Column("Lesion"),
         Column("Diameter", numeric=True),
@@ -229,7 +233,7 @@ def _row(lesion: LesionReport, organs: list[str]) -> Row:
         lesion.name + " *" * lesion.has_margin,
         number(lesion.diameter_mm, 1, "mm"),
         number(lesion.volume_cc, 2, "cm3"),
-        *(number(lesion.distance_mm[organ], 0, "mm") for organ in organs),
+        *(number(lesion.distance_mm.get(organ), 0, "mm") for organ in organs),
         _before_and_after([_isodose_text(dose) for dose in doses]),
         _before_and_after(controls),
         _before_and_after([_necrosis_text(dose) for dose in doses]),

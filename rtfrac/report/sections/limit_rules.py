@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from rtfrac.advice.both_sides import organ_of
 from rtfrac.advice.choosing.decision import Decision
+from rtfrac.advice.limits.limit_set import AT_THE_LIMIT
 from rtfrac.advice.limits.organ_limit import OrganLimit, Origin, Rule
 from rtfrac.advice.limits.organs_at_risk import Findings, Substitute
 from rtfrac.advice.review import PlanReview
@@ -36,6 +37,7 @@ def _warnings(review: PlanReview, decision: Decision | None) -> Iterator[Notice]
     yield from shortfall_warnings(review.findings)
     yield from _of_the_protocol(review)
     yield from _of_missing_organs(review)
+    yield from _of_implants(review, decision.proposal if decision else review.planned)
     if not review.approach.optimises:
         yield from _of_the_unjudged(review, decision.proposal if decision else review.planned)
 
@@ -47,7 +49,9 @@ def shortfall_warnings(findings: Findings) -> Iterator[Notice]:
             yield Notice("volume-too-small", f"'{name}' is too small to break a limit on {metric.volume_cc:g} cc.")
         elif volume_is_known:
             dose = "least" if substitute is Substitute.LEAST_DOSE else "greatest"
-            yield Notice("volume-too-small", f"'{name}' is too small for {metric}: its {dose} dose is used.")
+            yield Notice(
+                "volume-too-small", f"Too little of '{name}' is measured for {metric}: its {dose} dose is used."
+            )
         else:
             yield Notice("volume-unknown", f"'{name}' has no volume for {metric}: its greatest dose is used.")
 
@@ -97,6 +101,33 @@ def _of_missing_organs(review: PlanReview) -> Iterator[Notice]:
     if missing := review.findings.missing_for_site:
         names = listed((limit.structure for limit in missing), most=8)
         yield Notice("site-structure-missing", f"Not found, so not limited: the site's {names}.")
+
+
+def _of_implants(review: PlanReview, advised: TimedSchedule) -> Iterator[Notice]:
+    """Warn that these limits are not made for an implant, and doubt a limit that only a guess at its dose reaches."""
+    for course in review.history.courses:
+        if not (course.implant and review.history.summed):
+            continue
+        yield Notice(
+            "implant-hot-spots",
+            f"The limits for external beam miss the hot spots of '{course.label}'. For each organ's total D2cc, name "
+            "the implant first, and this plan with --with.",
+        )
+        guessed = review.history.summed.methods_used.names_at_the_prescription(course)
+        reached = [
+            organ.structure
+            for organ in review.limits.organs
+            if organ.limited and organ.is_measured and organ.structure in guessed
+            if (review.limits.judge(organ, advised).share or 0.0) >= AT_THE_LIMIT
+        ]
+        if reached:
+            yield implant_guess_warning(course.label, reached)
+
+
+def implant_guess_warning(label: str, structures: list[str]) -> Notice:
+    """Doubt advice that rests on an implant's prescription, which stands in for its dose to these structures."""
+    message = f"The advice rests on a guess: '{label}' has no dose for {listed(structures, most=6)}."
+    return Notice("implant-dose-assumed", message, in_doubt=True)
 
 
 def _of_the_unjudged(review: PlanReview, advised: TimedSchedule) -> Iterator[Notice]:

@@ -168,7 +168,11 @@ def _leading(report: "Report") -> list[RegimenReport]:
         return report.regimens
     if report.counts:
         return []
-    by_merit = sorted(report.regimens, key=lambda one: (not one.nearest, bool(one.set_aside), -one.tumor_bed_gy))
+
+    def is_named(regimen: RegimenReport) -> bool:
+        return regimen.nearest or f"({regimen.name})" in (report.regimen_summary or "")
+
+    by_merit = sorted(report.regimens, key=lambda one: (not is_named(one), bool(one.set_aside), -one.tumor_bed_gy))
     return by_merit[:_MOST_LEADING]
 
 

@@ -36,7 +36,7 @@ _OBJECTIONS = {
     Mark.PALLIATIVE: "'{}' marks it as palliative",
     Mark.METASTASIS: "'{}' names a metastasis",
     Mark.OTHER_DISEASE: "'{}' names another disease",
-    Mark.SURGERY: "'{}' suggests that the tumor has been removed",
+    Mark.SURGERY: "'{}' suggests that the tumor has been removed, or will be",
     Mark.NODES: "'{}' suggests that the target is a lymph node",
 }
 _CHILD = "The patient is under 18, but the built-in regimens, tolerances and outcome models are for adults."
