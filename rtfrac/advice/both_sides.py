@@ -2,7 +2,7 @@
 
 import itertools
 
-from rtfrac.protocols.names import Anatomy, identify, plain
+from rtfrac.protocols.names import Anatomy, identify, names_both_sides
 from rtfrac.protocols.names.pieces import JOINED_BY, Joined, has_a_volume
 from rtfrac.protocols.organs import Organ
 from rtfrac.readers.case import Structure
@@ -20,10 +20,17 @@ def organ_of(name: str) -> Organ | None:
     return identify(name).organ or identify(piece_names(name)[0]).organ
 
 
-def names_both_sides(name: str) -> bool:
-    """Tell whether a name is in the plural, as "Lungs" and "Lungs-GTV" are, and so means the pair as one."""
-    organ = identify(name).organ
-    return organ is not None and organ.as_one and plain(organ.name) in plain(name)
+def with_its_opposite(anatomy: Anatomy, name: str) -> list[Structure]:
+    """Find an organ. One side brings its opposite, even if that is drawn otherwise, as `Lung_R-GTV` is."""
+    found = anatomy.find(name)
+    pairs = opposite_sides(anatomy, anatomy.sides_of(name)) if len(found) == 1 else []
+    return next((list(pair) for pair in pairs if found[0] in pair), found)
+
+
+def found_as_one(anatomy: Anatomy, name: str) -> list[Structure]:
+    """List the structures that a name means, with left and right joined if it means both, as "Lungs" does."""
+    pairs = opposite_sides(anatomy, with_its_opposite(anatomy, name)) if names_both_sides(name) else []
+    return [joined_sides(anatomy, *pair) for pair in pairs] or anatomy.find(name)
 
 
 def joined_sides(anatomy: Anatomy, one: Structure, other: Structure) -> Joined:

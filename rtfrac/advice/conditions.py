@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
+from rtfrac.advice.both_sides import found_as_one
 from rtfrac.advice.lesions import Lesion
 from rtfrac.advice.prescription import volume_dose
 from rtfrac.advice.review import PlanReview
@@ -83,11 +84,7 @@ def shape_checks(review: PlanReview, conditions: Conditions, lesions: Sequence[L
         distance_of = dict(zip(review.lesions.found, distances_mm, strict=True))
         nearest = min(lesions, key=distance_of.__getitem__)
         check = check._replace(measured=distance_of[nearest], lesions=[nearest])
-        # A lesion that is far from the left bronchus may still touch the right one.
-        side = next(filter(None, (review.lesions.undrawn_side(organ, lesion) for lesion in lesions)), None)
-        if side and check.is_met and organ not in conditions.if_drawn:
-            check = check._replace(lack=Lack.ORGAN, organ=f"the {side} {organ}")
-        yield check
+        yield check if organ in conditions.if_drawn else _unless_a_side_lacks(review, check, organ, lesions)
 
     if conditions.max_diameter_mm:
         check = Check(Quantity.DIAMETER, "diameter", "mm", conditions.max_diameter_mm, lack=Lack.TARGET)
@@ -96,12 +93,18 @@ def shape_checks(review: PlanReview, conditions: Conditions, lesions: Sequence[L
         yield check
 
 
+def _unless_a_side_lacks(review: PlanReview, check: Check, organ: str, lesions: Sequence[Lesion]) -> Check:
+    """Withdraw a check that was met on the wrong side. A lesion far from the left bronchus may touch the right one."""
+    side = next(filter(None, (review.lesions.undrawn_side(organ, lesion) for lesion in lesions)), None)
+    return check._replace(lack=Lack.ORGAN, organ=f"the {side} {organ}") if side and check.is_met else check
+
+
 def dose_checks(review: PlanReview, conditions: Conditions, total_gy: float) -> Iterator[Check]:
     """Check the conditions on the dose, were the plan scaled to a prescription of `total_gy`."""
     for dose_gy, most_cc in conditions.max_isodose_cc.items():
         yield _isodose_check(review, Check(Quantity.ISODOSE, f"V{dose_gy:g}Gy", "cc", most_cc), dose_gy, total_gy)
     for limit in conditions.limits:
-        yield _limit_check(review, limit, total_gy)
+        yield _unless_a_side_lacks(review, _limit_check(review, limit, total_gy), limit.structure, review.lesions.found)
 
 
 def _isodose_check(review: PlanReview, check: Check, dose_gy: float, total_gy: float) -> Check:
@@ -122,7 +125,7 @@ def _limit_check(review: PlanReview, limit: RegimenLimit, total_gy: float) -> Ch
     is_spared = objective.measure is Measure.SPARED_VOLUME
     check = Check(Quantity.ORGAN_DOSE, objective.quantity, objective.unit, objective.figure, is_least=is_spared)
     checks = []
-    for structure in review.anatomy.find(limit.structure):
+    for structure in found_as_one(review.anatomy, limit.structure):
         if histogram := volume_dose(structure):
             figure = _figure(objective, histogram.scaled(scale), total_gy)
             lack = Lack.DOSE if figure is None else None

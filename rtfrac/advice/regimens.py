@@ -26,6 +26,7 @@ class SetAside(Enum):
     LONGER = auto()  # it takes longer than the current plan
     SHORTER = auto()  # it has fewer fractions than a stereotactic plan that may not be shortened
     OUT_OF_BOUNDS = auto()  # it is outside the user's --fractions, --d-min or --d-max
+    FOR_OTHERS = auto()  # it is for selected patients, and the current plan's total is nearer to another's
 
 
 class RegimenOption(NamedTuple):
@@ -64,7 +65,10 @@ def _try_each(review: PlanReview) -> Iterator[RegimenOption]:
     must_be_mended = bool(review.limits.broken_by(review.planned) or failed_condition(review, review.planned))
     for regimen in review.approach.regimens:
         timed = review.whole_course_at(review.settings.pace_of(regimen), regimen.course)
-        unmet, set_aside = obstacle(checks_of(review, timed, regimen)), _set_aside(review, timed, must_be_mended)
+        unmet, set_aside = (
+            obstacle(checks_of(review, timed, regimen)),
+            _set_aside(review, regimen, timed, must_be_mended),
+        )
         yield RegimenOption(regimen, timed, review.limits.most_broken(timed), unmet, set_aside)
 
 
@@ -106,7 +110,7 @@ def failed_condition(review: PlanReview, timed: TimedSchedule) -> Check | None:
     return next((check for check in checks_of(review, timed) if check.is_met is False), None)
 
 
-def _set_aside(review: PlanReview, timed: TimedSchedule, must_be_mended: bool) -> SetAside | None:
+def _set_aside(review: PlanReview, regimen: Regimen, timed: TimedSchedule, must_be_mended: bool) -> SetAside | None:
     settings, problem, schedule = review.settings, review.problem, timed.schedule
     is_faster = timed.pace.per_day > settings.pace.per_day or timed.pace.days_per_week > settings.pace.days_per_week
     if is_faster and schedule.fractions > 1:
@@ -121,6 +125,10 @@ def _set_aside(review: PlanReview, timed: TimedSchedule, must_be_mended: bool) -
 
     if settings.fractions:
         return None
+    planned_gy = review.planned.schedule.total_gy
+    nearest = min(review.approach.regimens, key=lambda one: abs(one.course.total_gy - planned_gy))
+    if regimen.selected_patients and regimen is not nearest:
+        return SetAside.FOR_OTHERS
     if review.approach.stereotactic and schedule.fractions < review.planned.schedule.fractions:
         # The limits are least sure in the fewest fractions, and least of all on top of an earlier course.
         may_mend = chooses_afresh(review) and not review.history.earlier_courses

@@ -10,9 +10,10 @@ from rtfrac.errors import UsageError
 from rtfrac.protocols import quantities as q
 from rtfrac.protocols import read_data
 from rtfrac.protocols.limits import ClinicalLimit, read_objective
-from rtfrac.protocols.names import identify
+from rtfrac.protocols.names import identify, names_both_sides
 
 DEFAULT_TABLE = "uk2022"
+_TREATED_SIDE = "ipsilateral"
 
 _Texts = Annotated[list[str], q.ONE_OR_MORE]
 
@@ -30,7 +31,7 @@ class FractionLimits(q.StrictModel):
     def _check_rows(self) -> Self:
         for name, texts in [*self.limits.items(), *self.optimal.items()]:
             drawn = identify(name)
-            if drawn.organ is None or drawn.side or drawn.partial:
+            if drawn.organ is None or drawn.side not in (None, _TREATED_SIDE) or drawn.partial:
                 raise ValueError(f"'{name}' is not a whole organ that rtfrac knows. Put its limit under [[limits]].")
             for objective in map(read_objective, texts):
                 if objective.metric is None or objective.is_lower or objective.scale or objective.is_relative:
@@ -63,6 +64,7 @@ class LimitTable(NamedTuple):
     together: list[str]  # organs whose limits are for the left and the right as one structure
     wall_only: dict[str, list[int]]  # the numbers of fractions at which an organ's limits are for its wall
     notes: dict[str, str]  # by organ: a condition in the source that the limits do not show
+    treated_side: Sequence[str] = ()  # organs whose limits are for the one on the side of the target
 
     def is_for_wall(self, organ: str, fractions: int) -> bool:
         """Tell whether the limits on a hollow `organ`, for this number of `fractions`, are meant for its wall."""
@@ -72,6 +74,7 @@ class LimitTable(NamedTuple):
         """Return the table with a protocol's `own` rows in place of all that it says of the same organs."""
         organs: dict[str, list[TableRow]] = {}
         optimal: dict[str, list[TableRow]] = {}
+        together, treated_side = [], []
         for entry in sorted(own, key=lambda entry: entry.fractions):
             for rows, by_organ in ((organs, entry.limits), (optimal, entry.optimal)):
                 for name, texts in by_organ.items():
@@ -79,10 +82,13 @@ class LimitTable(NamedTuple):
                     assert organ is not None, "FractionLimits has checked the names"
                     row = TableRow(entry.fractions, texts, entry.source, entry.up_to_fractions)
                     rows.setdefault(organ.name, []).append(row)
+                    together += [organ.name] if names_both_sides(name) else []
+                    treated_side += [organ.name] if identify(name).side else []
         return self._replace(
             organs=self.organs | organs,
             optimal={name: rows for name, rows in self.optimal.items() if name not in organs} | optimal,
-            together=[name for name in self.together if name not in organs],
+            together=list(dict.fromkeys([name for name in self.together if name not in organs] + together)),
+            treated_side=treated_side,
             wall_only={name: counts for name, counts in self.wall_only.items() if name not in organs},
             notes={name: note for name, note in self.notes.items() if name not in organs},
         )

@@ -62,6 +62,7 @@ class Regimen(Conditions):
     days_per_week: q.DaysPerWeek = 5
     source: str | None = None
     stereotactic: bool = False  # if so, it is not offered to a conventional plan
+    selected_patients: bool = False  # if so, it does not replace another regimen unless --fractions asks for it
 
     @property
     def course(self) -> Schedule:

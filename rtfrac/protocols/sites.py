@@ -114,6 +114,7 @@ class Site(StrictModel):
     other_spellings: tuple[str, ...] = ()  # for --site: in lower case, with letters and digits only
     other_schedules: tuple[ScheduleText, ...] = ()  # by which it is recognised too, but which are never proposed
     tolerance_organs: tuple[_Organ, ...] = ()  # their tolerances in organs.toml are among the site's limits
+    holds_the_target: _Organs = frozenset()  # these get the prescription, so their tolerances do not apply
     precedence: int = 100  # if a plan hints at several sites, none is taken, and the report names the lowest
     treated_from: float = 0.7  # an organ whose mean dose is this share of the prescription is itself the target
     words: SiteWords

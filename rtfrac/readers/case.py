@@ -103,6 +103,7 @@ class Course(NamedTuple):
     pace: Pace | None = None  # where the plan's FractionPattern gives one
     fortnights: tuple[tuple[int, ...], ...] = ()  # the days of that pattern
     interleaved: tuple[int, ...] = ()  # the fraction groups, of any phase, that take turns to make up that pace
+    unsteady_per_week: float | None = None  # the fractions of a pattern that has no pace, as with two on Fridays
 
     def doses_gy(self, total_gy: float) -> list[float]:
         """Return each fraction group's dose per fraction, when the whole phase gives `total_gy`."""

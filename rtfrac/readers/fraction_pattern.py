@@ -58,6 +58,13 @@ def slots_of(group: Dataset) -> frozenset[Slot]:
     return frozenset(Slot(*divmod(index, digits)) for index, digit in enumerate(fortnight) if digit == "1")
 
 
+def fractions_a_week(groups: Sequence[Dataset]) -> float | None:
+    """Count the fractions in a week of the groups' one pattern, even an unsteady one. Return None if they have none."""
+    distinct = {slots_of(group) for group in groups}
+    slots = distinct.pop() if len(distinct) == 1 else None
+    return len(slots) / 2 if slots else None
+
+
 def take_turns(groups: Sequence[Dataset]) -> bool:
     """Tell whether several groups are interleaved: no two share an appointment, and all last about as long."""
     slots = [slots_of(group) for group in groups]

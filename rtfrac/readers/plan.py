@@ -8,7 +8,7 @@ from pydicom import Dataset
 
 from rtfrac.errors import InputError, Notice
 from rtfrac.readers.case import Course
-from rtfrac.readers.fraction_pattern import pattern_of, take_turns
+from rtfrac.readers.fraction_pattern import fractions_a_week, pattern_of, take_turns
 from rtfrac.readers.values import amount, integer, items, number, term, text
 
 TREATING = ("", "TREATMENT", "CONTINUATION")
@@ -77,6 +77,7 @@ class Phase(NamedTuple):
             pace=pattern.pace if pattern else None,
             fortnights=(pattern.fortnight,) if pattern else (),
             interleaved=tuple(group.number for group in interleaved) if pattern else (),
+            unsteady_per_week=None if pattern else fractions_a_week([group.item for group in self.groups]),
         )
 
     @property

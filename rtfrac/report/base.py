@@ -38,6 +38,7 @@ _Warning = TypeVar("_Warning", Notice, Note)
 # A limit that is broken or not applied, or a figure that may be misread. Input in doubt comes before even these.
 _GRAVEST = (
     "child",
+    "site-after-earlier-course",
     "implausible-maximum",
     "schedule-swapped",
     "today-breaks-limit",
@@ -52,6 +53,7 @@ _GRAVEST = (
     "not-in-the-table",
     "limit-structure-missing",
     "limit-skips-a-side",
+    "treated-side-missing",
     "prescription-inferred",
     "no-amended-plan",
     "no-organs",

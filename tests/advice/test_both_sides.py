@@ -1,5 +1,7 @@
 """An organ that is drawn as left and right, or in other pieces, gives the figures of the whole."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,7 +9,7 @@ from pytest import approx
 import rtfrac
 from rtfrac.dosimetry.histogram import Histogram
 from sample_data.objects import item
-from tests.support.cases import SAMPLES, TARGET, box
+from tests.support.cases import SAMPLES, TARGET, box, warning
 from tests.support.courses import concurrent, course, falling, sources
 
 SIDES = {"Lungs": ("Lung_L", "Lung_R"), "Kidneys": ("Kidney_L", "Kidney_R")}
@@ -159,6 +161,9 @@ def in_pieces(names, cuts, axis):
 PIECES = [
     ("Rectum", "prostate", (39, 78), ("Rectum_inf", "Rectum_sup"), 2),
     ("Rectum", "prostate", (5, 36.25), ("Rectum1", "Rectum2"), 2),
+    ("Rectum", "prostate", (5, 38), ("Rectum_A", "Rectum_B"), 2),
+    ("Rectum", "prostate", (5, 38), ("Rectum", "Rectum_sup"), 2),
+    ("Lungs", "lung", (30, 60), ("Lung_R_LL", "Lung_R_ML", "Lung_R_UL", "Lung_L"), 0),
     ("Bladder", "prostate", (20, 60), ("Bladder post", "Bladder ant"), 1),
     ("Heart", "lung", (30, 60), ("Heart_I", "Heart_M", "Heart_S"), 2),
     ("Lungs", "lung", (30, 60), ("Lung_RLL", "Lung_RUL", "Lung_L"), 0),
@@ -202,3 +207,64 @@ def test_one_side_beside_the_whole_is_not_held_to_the_tolerance_of_both():
     outlines = drawn("Lungs", 5, False) | {"Lung_L": drawn("Lungs", 5, True)["Lung_L"]}
     report = course("now", 30, 60, peaked(60), drawn=outlines).suggest()
     assert {one.structure for one in report.limits if one.structure.startswith("Lung")} == {"Lungs"}
+
+
+def test_two_ends_without_the_middle_are_only_a_part():
+    outlines = in_pieces(("Esophagus_I", "Esophagus_central", "Esophagus_S"), [-10, 10], 2)
+    assert "organ-in-part" not in {
+        note.code for note in course("now", 30, 60, peaked(60), drawn=outlines).suggest().warnings
+    }
+    del outlines["Esophagus_central"]
+    report = course("now", 30, 60, peaked(60), drawn=outlines).suggest(site="lung")
+    assert "Esophagus_I + Esophagus_S is only part" in warning(report, "organ-in-part")
+    assert not any(limit.tolerance_bed_gy for limit in report.limits if limit.metric == "mean")
+    assert [outcome.kind for outcome in report.outcomes] == ["TCP"]
+
+
+def test_lobes_that_are_drawn_beside_both_lungs_limit_nothing():
+    sides, lobes = drawn("Lungs", 5, True), {"Lung_LUL": ("ORGAN", box((5, 36), Y, (0, 36)))}
+    without, beside = (
+        course("now", 30, 60, peaked(60), drawn=one).suggest(site="lung") for one in (sides, sides | lobes)
+    )
+    assert not any(limit.limit_bed_gy for limit in beside.limits if limit.structure == "Lung_LUL")
+    assert beside.headline == without.headline
+
+
+def test_an_earlier_courses_pieces_bound_its_dose_to_the_whole_organ():
+    def earlier_gy(names, cuts):
+        old = course("old", 10, 30, falling, drawn=in_pieces(names, cuts, 2), frame="other")
+        now = course("now", 25, 50, peaked(50), drawn=in_pieces(["Heart"], [], 2))
+        return [limit.courses[0].dose_gy for limit in now.suggest(prior=[sources(old)]).limits if limit.volume_cc]
+
+    assert earlier_gy(["Heart_inf", "Heart_sup"], [0]) == approx(earlier_gy(["Heart"], []), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("lungs", "is_checked"), [(["Lung_L", "Lung_R"], True), (["Lung_L"], True), (["Lung_R"], False), (["Lungs"], False)]
+)
+def test_the_breasts_limit_is_for_the_lung_on_the_treated_side(lungs, is_checked):
+    outlines = drawn("Lungs", 5, False) | drawn("Lungs", 5, True)
+    outlines = {name: outlines[name] for name in [*lungs, "PTV"]}
+    report = course("now", 15, 40.05, peaked(40.05, 25), drawn=outlines).suggest(site="breast")
+    assert ("treated-side-missing" not in {note.code for note in report.warnings}) is is_checked
+
+
+@pytest.mark.parametrize("key", ["by_fractions", "regimens"])
+def test_a_clinics_row_or_condition_on_the_lungs_is_for_both(key):
+    protocol = {
+        "by_fractions": {"by_fractions": [{"fractions": 5, "limits": {"Lungs": "V20Gy <= 1%"}}]},
+        "regimens": {
+            "regimens": [
+                {"name": "Own", "schedule": "5x10", "limits": [{"structure": "Lungs", "limit": "V20Gy <= 1%"}]}
+            ]
+        },
+    }[key]
+    whole, split = (
+        course("now", 5, 50, peaked(50), drawn=drawn("Lungs", 5, split)).suggest(site="lung", protocol=protocol)
+        for split in (False, True)
+    )
+
+    def percents(report):
+        return [float(re.search(r"([\d.]+)%", one.why_not)[1]) for one in report.regimens]
+
+    assert percents(split) == approx(percents(whole), rel=0.01)

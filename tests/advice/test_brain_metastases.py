@@ -233,4 +233,5 @@ def test_whole_brain_irradiation_does_not_fractionate_a_lesion_far_from_the_chia
     assert kept.verdict == "keep"
     assert "over the tolerance of Chiasm" in kept.headline
     assert "from other courses" in kept.reason
+    assert "first one" in warning(kept, "site-after-earlier-course")
     assert "breaks the limit on Chiasm" in changed.headline

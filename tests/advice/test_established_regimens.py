@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import rtfrac
-from tests.support.cases import ORGAN, SAMPLES, TARGET, box, levels, row, warning
+from tests.support.cases import ORGAN, SAMPLES, TARGET, box, doubts, levels, row, warning
 from tests.support.courses import course, sources
 
 # Schedules that a plan of each site may come with, and organs that have limits there.
@@ -261,6 +261,7 @@ def test_advice_once_taken_is_followed_by_keep(seed):
         ("prostate", "Femur_Head_L", 0.27, (28, 2.69), {"goal": "shortest"}),  # only 7 × 6.1 Gy keeps its BED
         ("prostate", "Bladder", 0.24, (7, 5.19), {"goal": "shortest"}),  # days of rest make the proposal longer
         ("prostate", "Femur_Head_L", 0.12, (20, 3.81), {"goal": "shortest"}),  # the proposal is just over 6 Gy
+        ("prostate", "Rectum", 0.415, (9, 6.08), {"goal": "shortest"}),  # no regimen keeps its BED
         ("prostate", "Bladder", 0.2, (6, 5.5), {"regimens": "only"}),
     ],
 )
@@ -318,3 +319,32 @@ def test_no_other_organ_comes_closest_while_one_is_over_its_tolerance():
     report = rtfrac.suggest(SAMPLES / "lung_sbrt", site="none")
     assert "over the tolerance of Esophagus" in report.headline
     assert report.decided_summary.endswith("Esophagus D0.1cc comes closest: it is over its tolerance.")
+
+
+@pytest.mark.parametrize(
+    ("site", "organ", "schedule", "regimen"),
+    [("glioblastoma", "Brain", (33, 1.8), "Stupp"), ("oesophagus", "Esophagus", (30, 1.65), "INT 0123")],
+)
+def test_the_organ_that_holds_the_target_does_not_rule_out_the_sites_own_regimen(site, organ, schedule, regimen):
+    assert plan_with(organ, 1.03, *schedule).suggest(site=site, regimens="only").regimen == regimen
+
+
+@pytest.mark.parametrize(("schedule", "goal"), [((25, 2), "curative"), ((28, 1.8), "shortest")])
+def test_a_definitive_course_is_not_changed_to_the_dose_before_surgery(schedule, goal):
+    case = plan_with("SpinalCord", 0.3, *schedule)
+    assert case.suggest(site="oesophagus", regimens="only", goal=goal).verdict == "keep"
+    assert case.suggest(site="oesophagus", regimens="only", fractions=23).regimen == "CROSS (pre-op)"
+
+
+def test_a_pace_that_was_only_assumed_is_not_stated_beside_a_weekly_regimen():
+    assert (
+        plan_with("Heart", 0.01, 5, 5.7).suggest(site="breast").headline == "Keep the current plan: 5 × 5.7 Gy (FAST)."
+    )
+
+
+def test_a_pattern_with_two_fractions_on_fridays_is_in_doubt_until_the_pace_is_given():
+    case = plan_with("SpinalCord", 0.3, 34, 2)
+    group = case.plan.FractionGroupSequence[0]
+    group.FractionPattern, group.NumberOfFractionPatternDigitsPerDay = "10101010110000", 2
+    assert "6 fractions a week" in doubts(case.suggest(site="head-neck"))["pace-unsteady"]
+    assert not doubts(case.suggest(site="head-neck", planned_days_per_week=6))

@@ -330,3 +330,16 @@ def test_a_condition_of_a_shorter_regimen_does_not_decide_how_a_plan_is_mended()
     report = case.suggest()
     assert verdicts(report)["CHISEL"][0] is False
     assert (report.regimen, report.decided_by.structure) == ("50 Gy in 5", "Bronchus")
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "eligible"), [("Chestwall_R", (-46, -40), False), ("Chestwall_L", (60, 66), None)]
+)
+def test_a_regimens_limit_is_not_cleared_by_the_other_side(name, x, eligible):
+    own = {"name": "Own", "schedule": "5x12", "limits": [{"structure": "Chestwall", "limit": "Dmax <= 20 Gy"}]}
+    assert verdicts(right_sided({name: x}).suggest(protocol={"regimens": [own]}))["Own"][0] is eligible
+
+
+def test_three_fractions_to_a_lung_are_given_every_other_day():
+    report = lung(FAR_BRONCHUS | FAR_WALL, (5, 55), diameter_mm=22).suggest(regimens="only")
+    assert (report.regimen, report.proposal.days) == ("CHISEL", 4)

@@ -45,6 +45,10 @@ prostate; Prostate SBRT; 36.25/5; prostate
 prostate; PROS; 74/37; prostate
 prostate; Prostate neoadj ADT; 78/39; prostate
 lung; Lung unresectable; 60/30; lung
+lung; Lung not resecta; 60/30; lung
+lung; Lung M0 no metas; 60/30; lung
+lung; Lung_PreOptim; 60/30; lung
+prostate; Prostate adj ADT; 78/39; prostate
 lung_sbrt; Lung SBRT; 60/3; lung
 lung_sbrt; Lung SBRT; 30/1; lung
 prostate; Prostate after TURP; 60/20; prostate

@@ -63,8 +63,12 @@ def _best_of(review: PlanReview, set_aside: list[SetAside | None]) -> RegimenOpt
         return min(suited, key=lambda one: _rank(one.timed))
     if review.approach.optimises or review.settings.options.tumor_bed_gy is not None or _may_keep(review):
         return None
-    # A stereotactic plan that must change gives up as little of the tumor's BED as it can, whatever the goal.
-    return max(allowed, key=lambda one: one.timed.tumor_bed_gy, default=None)
+    # A stereotactic plan that must change gives up as little of the tumor's BED as it can, whatever the goal. But from
+    # a stereotactic regimen it would next be shortened to any other, so it goes there at once.
+    strongest = max(allowed, key=lambda one: one.timed.tumor_bed_gy, default=None)
+    if strongest and review.problem.goal is Goal.SHORTEST and is_stereotactic(strongest.timed.schedule):
+        return min(allowed, key=lambda one: _rank(one.timed))
+    return strongest
 
 
 def _rank(timed: TimedSchedule) -> tuple[float, ...]:

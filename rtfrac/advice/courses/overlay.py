@@ -20,7 +20,7 @@ from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.dosimetry.sampling import JointSamples, hottest_value
 from rtfrac.errors import Notice
 from rtfrac.protocols.names import Anatomy, Identity, Role, plain
-from rtfrac.protocols.names.pieces import Joined, pieces_of
+from rtfrac.protocols.names.pieces import pieces_of
 from rtfrac.protocols.organs import LATE_ALPHA_BETA_GY
 from rtfrac.readers.case import DeltaSource, Measurement, Structure
 
@@ -74,9 +74,8 @@ def _drawn_in(course: FixedCourse, structure: Structure, identity: Identity) -> 
         same_organ = identity.organ is not None and found.organ is identity.organ
         return same_organ and found.variant == identity.variant and not found.partial
 
-    kin = filter(
-        is_kin, course.anatomy.having(Role.ORGAN) if isinstance(structure, Joined) else course.anatomy.structures
-    )
+    wholes = [] if identity.partial else course.anatomy.having(Role.ORGAN)
+    kin = filter(is_kin, [*course.anatomy.structures, *wholes])
     return {other: histogram for other in kin if (histogram := volume_dose(other))}
 
 

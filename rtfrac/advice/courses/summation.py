@@ -72,11 +72,15 @@ class TypedCourses(NamedTuple):
         return read._replace(courses=tuple(courses), notices=tuple(notices), typed=typed)
 
 
+def _with_pieces_apart(course: FixedCourse, protocol: Protocol) -> FixedCourse:
+    return replace(course, anatomy=Anatomy(course.anatomy.structures, protocol.aliases, join=False))
+
+
 class Summation:
     """Several courses, added on the dose grid and structures of the first plan, which is `case`.
 
     A sum of typed schedules has neither. `unchecked` adds the courses as rtfrac 0.2.0 did, to verify its results: where
-    their files put them, and only within the first plan's grid.
+    their files put them, only within the first plan's grid, and with no organ's pieces joined.
     """
 
     def __init__(
@@ -86,7 +90,7 @@ class Summation:
         self.case = read[0] if read else None
         every = read[1] if read else OtherCourses()
         self.history = History.of(typed.added_to(every), options, require_all=True)
-        self.anatomy = Anatomy(self.case.structures if self.case else (), protocol.aliases)
+        self.anatomy = Anatomy(self.case.structures if self.case else (), protocol.aliases, join=not unchecked)
         courses = list(self.history.courses)
         first = next((course for course in courses if self.case and course.as_read is self.case), None)
         if first and first.grid is None:
@@ -96,7 +100,9 @@ class Summation:
             )
         self.grid = first.grid if first else None
         self._beyond_the_grid = not unchecked
-        if not unchecked:
+        if unchecked:
+            courses = [course if course is first else _with_pieces_apart(course, protocol) for course in courses]
+        else:
             courses = [course if course is first else course.checked_against(self.anatomy) for course in courses]
             self.anatomy = Anatomy(tuple(with_organs_beyond(self.anatomy, self.grid, courses)), protocol.aliases)
         if typed_current := typed.current_course():

@@ -16,6 +16,7 @@ from rtfrac.solver.sensitivity import Exposure
 # These may hold small bowel, whose limits are the strictest of the gut.
 _JUDGED_AS = {"Bowel": "Bowel_Small", "Spc_Bowel": "Bowel_Small"}
 _CORTEX = ("cortex", "nierenrinde", "cortex rénal", "corteza renal")
+_BESIDE_THE_TARGET = 0.5  # an organ's highest dose, as a share of the prescription
 
 
 def table_limits(organs: OrgansAtRisk, table: LimitTable, *, stereotactic: bool) -> list[OrganLimit]:
@@ -29,6 +30,8 @@ def table_limits(organs: OrgansAtRisk, table: LimitTable, *, stereotactic: bool)
         for organ, structures in _drawn(organs, by_organ).items():
             rows = by_organ[organ]
             reach = _reach(organs, organ, rows, stereotactic=stereotactic)
+            if organ in table.treated_side and not _has_the_treated_side(organs, structures):
+                organs.findings.without_treated_side.append(organ)
             for structure in organs.both_sides(structures) if organ in table.together else structures:
                 for metric, written in _that_apply(organs, table, structure, organ, rows).items():
                     written = {count: _or_the_regimens_own(organs, structure, row) for count, row in written.items()}
@@ -50,6 +53,15 @@ def _drawn(organs: OrgansAtRisk, by_organ: dict[str, list[TableRow]]) -> dict[st
         if in_table and structure.measurement.source is not DeltaSource.REFERENCE_POINT:
             drawn[name].append(structure)
     return drawn
+
+
+def _has_the_treated_side(organs: OrgansAtRisk, structures: list[Structure]) -> bool:
+    """Tell whether the side of a paired organ that lies beside the target is drawn on its own."""
+    sides = {organs.identity(one).side for one in structures}
+    if "ipsilateral" in sides or {"left", "right"} <= sides:
+        return True
+    sided = [one.measurement.histogram for one in structures if organs.identity(one).side in ("left", "right")]
+    return any(one.dose_at_gy(0) >= _BESIDE_THE_TARGET * organs.current.total_gy for one in sided if one)
 
 
 def _reach(organs: OrgansAtRisk, organ: str, rows: list[TableRow], *, stereotactic: bool) -> int | None:

@@ -7,14 +7,14 @@ from enum import Enum, auto
 from functools import cache, partial
 from typing import NamedTuple
 
-from rtfrac.advice.both_sides import joined_sides, names_both_sides, opposite_sides, piece_names
+from rtfrac.advice.both_sides import joined_sides, opposite_sides, piece_names, with_its_opposite
 from rtfrac.advice.courses.history import History
 from rtfrac.advice.limits.organ_limit import NORMAL_TISSUE, OrganLimit, Rule
 from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.errors import Notice
 from rtfrac.protocols.limits import ClinicalLimit, Measure, prior_exposure
-from rtfrac.protocols.names import Anatomy, Identity, identify, plain
+from rtfrac.protocols.names import Anatomy, Identity, identify, names_both_sides, plain
 from rtfrac.protocols.names.pieces import pieces_of
 from rtfrac.protocols.organs import ACUTE_INTERVAL_GY, LATE_ALPHA_BETA_GY, LATE_INTERVAL_GY, Organ, is_acute, widened
 from rtfrac.readers.case import DeltaSource, Structure
@@ -52,6 +52,7 @@ class Findings:
     skipped_sides: list[tuple[ClinicalLimit, list[str], list[str]]] = field(default_factory=list)  # given, skipped
     without_a_model: list[str] = field(default_factory=list)  # outcomes whose model cannot take the other courses
     table_left_out: list[str] = field(default_factory=list)  # organs drawn in a way that the table's limit is not for
+    without_treated_side: list[str] = field(default_factory=list)  # organs whose limit is for that side alone
 
 
 class OrgansAtRisk:
@@ -105,13 +106,9 @@ class OrgansAtRisk:
 
     def find(self, name: str) -> list[Structure]:
         """List the structures that a name means. "Lungs" means both as one, and "Lung" means each."""
-        found = self.anatomy.find(name)
-        if not names_both_sides(name) or self.settings.options.states_the_model:
-            return found
-        if len(found) == 1:  # its opposite may be drawn otherwise, as `Lung_R-GTV` is beside `Lung_L`
-            pairs = opposite_sides(self.anatomy, self.anatomy.sides_of(name))
-            found = next((list(pair) for pair in pairs if found[0] in pair), found)
-        return self.together(found)
+        if names_both_sides(name) and not self.settings.options.states_the_model:
+            return self.together(with_its_opposite(self.anatomy, name))
+        return self.anatomy.find(name)
 
     def recovered(self, name: str) -> float:
         """Return the share of the earlier courses' BED from which a structure or tissue has recovered.

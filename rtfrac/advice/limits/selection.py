@@ -7,12 +7,14 @@ from dataclasses import replace
 from rtfrac.advice.both_sides import organ_of
 from rtfrac.advice.limits.organ_limit import MOST_STEREOTACTIC_FRACTIONS, NORMAL_TISSUE, OrganLimit, Origin, Rule
 from rtfrac.advice.limits.organs_at_risk import OrgansAtRisk
+from rtfrac.advice.prescription import volume_dose
 from rtfrac.dosimetry.histogram import held_metric
 from rtfrac.dosimetry.metric import MAX, MEAN
 from rtfrac.errors import InputError, UsageError
 from rtfrac.protocols.limits import ClinicalLimit
 from rtfrac.protocols.names import Role, plain
 from rtfrac.protocols.names.pieces import pieces_of
+from rtfrac.protocols.sites import load_site
 from rtfrac.readers.case import DeltaSource, Structure
 
 _GIVEN_ORGAN = "organ at --delta"
@@ -94,6 +96,8 @@ def _by_default(organs: OrgansAtRisk, structure: Structure) -> list[OrganLimit]:
     organ = organs.identity(structure).organ
     if organ is None or not organ.tolerances or structure.measurement.source is DeltaSource.REFERENCE_POINT:
         return _only_reported(organs, structure)
+    if (site := organs.settings.site_name) and organ.name in load_site(site).holds_the_target:
+        return _only_reported(organs, structure)
     limits = [_on_structure(organs, structure, written) for written in organ.tolerance_limits()]
     if organ.serial and all(limit.metric != MAX for limit in limits):
         limits.append(organs.measured(structure, MAX))
@@ -106,8 +110,15 @@ def _on_structure(organs: OrgansAtRisk, structure: Structure, written: ClinicalL
     limit = organs.measured(structure, written.metric_on(histogram), written)
     if organs.identity(structure).partial and limit.metric.volume_cc is None and not written.hard:
         # A mean or a percentage of part of an organ says nothing of the whole organ's tolerance.
-        return limit.without_tolerance(Rule.CURRENT)
+        is_held = organs.settings.options.states_the_model or not _whole_is_drawn(organs, structure)
+        return limit.without_tolerance(Rule.CURRENT if is_held else Rule.REPORTED)
     return limit
+
+
+def _whole_is_drawn(organs: OrgansAtRisk, part: Structure) -> bool:
+    own = organs.identity(part)
+    drawn = [organs.identity(one) for one in organs.anatomy.having(Role.ORGAN) if volume_dose(one)]
+    return any(one.organ is own.organ and one.side in (None, own.side) and not one.partial for one in drawn)
 
 
 def _of_protocol(

@@ -20,17 +20,20 @@ _OPTIC_PATHWAY = ("pathway", "apparatus", "sehbahn", "voie", "via")
 class Anatomy:
     """A case's `structures`, each identified. `aliases` maps a name to the clinic's other spellings of it.
 
-    An organ that is drawn in pieces is listed and found as one structure. A piece is still found by its own name.
+    With `join`, an organ that is drawn in pieces is listed and found as one structure, and a piece by its own name.
     """
 
-    def __init__(self, structures: Sequence[Structure], aliases: Mapping[str, Sequence[str]]) -> None:
+    def __init__(
+        self, structures: Sequence[Structure], aliases: Mapping[str, Sequence[str]], *, join: bool = True
+    ) -> None:
         self.structures = structures
         self._alias_of = {plain(other): name for name, others in aliases.items() for other in others}
         self._identities = {structure: self._identify(structure) for structure in structures}
         if any(found.organ and found.organ.name in _PELVIC_ORGANS for found in self._identities.values()):
             self._identities = {s: _in_a_pelvis(s, found) for s, found in self._identities.items()}
         self._identities |= {s: Identity(Role.ORGAN) for s in structures if self._may_be_a_substructure(s)}
-        self._whole_of = {piece: whole for whole in joined_pieces(self._identities) for piece in whole.pieces}
+        wholes = joined_pieces(self._identities) if join else []
+        self._whole_of = {piece: whole for whole in wholes for piece in whole.pieces}
 
     def identity(self, structure: Structure) -> Identity:
         return structure.identity if isinstance(structure, Joined) else self._identities[structure]

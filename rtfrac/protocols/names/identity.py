@@ -126,6 +126,12 @@ def identify(name: str, interpreted_type: str = "") -> Identity:
     return _by_type(interpreted_type)
 
 
+def names_both_sides(name: str) -> bool:
+    """Tell whether a name is in the plural, as "Lungs" and "Lungs-GTV" are, and so means the pair as one."""
+    organ = identify(name).organ
+    return organ is not None and organ.as_one and plain(organ.name) in plain(name)
+
+
 def _by_type(interpreted_type: str) -> Identity:
     if interpreted_type in _TARGET_TYPES:
         return Identity(Role.TARGET)

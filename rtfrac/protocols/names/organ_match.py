@@ -61,6 +61,8 @@ def match_organ(words: Sequence[str], *, truncated: bool = False, has_margin: bo
     """
     if not 0 < len(words) <= _MOST_WORDS:
         return None
+    if "lung" in words:
+        words = _with_lobes_spelled(words)
     words = [meant for word in words for meant in _WITH_OWN_SIDE.get(word, [word])]
     if has_margin:
         words = [_ONLY_WITH_MARGIN.get(word, word) for word in words]
@@ -68,6 +70,12 @@ def match_organ(words: Sequence[str], *, truncated: bool = False, has_margin: bo
         if match := _match(reading):
             return match
     return None
+
+
+def _with_lobes_spelled(words: Sequence[str]) -> list[str]:
+    """Write the lobe of `Lung_R_ML` as it usually is, RML."""
+    side = next((SIDES[word][0] for word in words if SIDES.get(word) in ("left", "right")), "")
+    return [side + word if word in ABBREVIATED_PARTS["Lungs"] else word for word in words]
 
 
 def _readings(words: list[str], truncated: bool) -> Iterator[list[str]]:

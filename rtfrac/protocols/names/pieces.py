@@ -7,20 +7,24 @@ import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from rtfrac.dosimetry.histogram import Histogram
 from rtfrac.protocols.names.identity import Identity
 from rtfrac.protocols.names.words import word_set
 from rtfrac.readers.case import DeltaSource, Measurement, Structure
 
+if TYPE_CHECKING:
+    from rtfrac.dosimetry.shape import Shape
+
 JOINED_BY = " + "
-# Pieces that include both of a pair make up the whole organ.
+# Pieces that include both of a pair make up the whole organ, if they leave no gap.
 _BOTH_ENDS = tuple(
     map(word_set, ("upper lower", "front back", "proximal distal", "left right", "rul rll", "lul lll", "spcm ipcm"))
 )
 _PLACES = word_set("middle rml mpcm lobe cervical thoracic lumbar").union(*_BOTH_ENDS)
 _MOST_OVERLAP = 0.2  # of the smaller structure. Two that share more are drawings of the same tissue
+_WIDEST_GAP_MM = 6.0  # a slice may be left out between two pieces
 _MOST_PIECES = 12
 
 
@@ -77,24 +81,41 @@ def _joined(drawn: dict[Structure, Identity], whole: Identity) -> Joined | None:
     assert whole.organ is not None
     pieces = list(filter(has_a_volume, drawn))
     if unplaced := [piece for piece in pieces if not _places(drawn[piece])]:
-        # Rectum1 and Rectum2 may be two halves, or the same organ drawn twice, so only their contours can tell.
         # Parotid1 and Parotid2 are the two glands.
-        may_be_sides = whole.organ.paired and not (whole.side or whole.organ.as_one)
-        named_alike = len({(drawn[piece].spelling, drawn[piece].remark) for piece in unplaced}) == 1
-        if may_be_sides or not named_alike or len(unplaced) < 2 or not all(piece.solid() for piece in unplaced):
+        may_be_sides = len(unplaced) > 1 and whole.organ.paired and not (whole.side or whole.organ.as_one)
+        if may_be_sides or len({drawn[piece].spelling for piece in unplaced}) > 1:
             return None
-        return None if _overlap(unplaced) else Joined.of(unplaced, whole)
+        # Rectum1 and Rectum2 may be two halves, or the same organ drawn twice, so only their contours can tell.
+        groups = [group for group in (pieces, unplaced) if len(group) > 1 and all(piece.solid() for piece in group)]
+        return next((Joined.of(group, whole) for group in groups if not _overlap(group)), None)
 
     if len({drawn[piece].part for piece in pieces}) < max(len(pieces), 2) or _overlap(pieces):
         return None
     places = set().union(*(_places(drawn[piece]) for piece in pieces))
-    is_complete = any(ends <= places for ends in _BOTH_ENDS)
+    is_complete = any(ends <= places for ends in _BOTH_ENDS) and not _leave_a_gap(pieces)
     return Joined.of(pieces, whole if is_complete else whole._replace(part=f"part {whole.part}".strip()))
 
 
-def _overlap(pieces: list[Structure]) -> bool:
+def _shapes(pieces: list[Structure]) -> "list[Shape]":
+    """List the shapes of the pieces that have contours, from the smallest to the largest."""
     from rtfrac.dosimetry.shape import Shape
 
-    solids = sorted(filter(None, (piece.solid() for piece in pieces)), key=lambda solid: solid.rough_volume_mm3)
-    pairs = itertools.combinations(map(Shape, solids), 2)
+    solids = filter(None, (piece.solid() for piece in pieces))
+    return [Shape(solid) for solid in sorted(solids, key=lambda solid: solid.rough_volume_mm3)]
+
+
+def _overlap(pieces: list[Structure]) -> bool:
+    pairs = itertools.combinations(_shapes(pieces), 2)
     return any(smaller.share_inside(larger) > _MOST_OVERLAP for smaller, larger in pairs)
+
+
+def _leave_a_gap(pieces: list[Structure]) -> bool:
+    """Tell whether some pieces lie apart from all the rest, as the two ends do where the middle is not drawn."""
+    apart = _shapes(pieces)
+    reached = [apart.pop()] if apart else []
+    while reached:
+        surface = reached.pop().surface
+        touching = [one for one in apart if surface.distance_mm(one.surface) <= _WIDEST_GAP_MM]
+        reached += touching
+        apart = [one for one in apart if one not in touching]
+    return bool(apart)

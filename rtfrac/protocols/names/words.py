@@ -34,7 +34,7 @@ SIDES = meaning(
 )
 PARTS = meaning(
     upper="s sup superior superieur upper oben haut",
-    middle="m mid middle medial med medius moyen medio",
+    middle="m mid middle medial med medius central moyen medio",
     lower="i inf inferior inferieur lower unten bas",
     front="ant anterior",
     back="post posterior",

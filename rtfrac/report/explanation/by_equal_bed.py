@@ -49,7 +49,7 @@ def excess_of_other_courses(review: PlanReview) -> str | None:
     ]
     over = [limit.structure for limit in raised if review.limits.judge(limit, review.resumed).status.is_over]
     if over and not review.approach.optimises:
-        return f"Nearly all of the dose to {listed(over)} is from other courses, so no other schedule would spare it."
+        return f"Nearly all of the dose to {listed(over)} is from other courses, and no schedule would lower it much."
     return None
 
 

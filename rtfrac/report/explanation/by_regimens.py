@@ -50,8 +50,14 @@ def _why_it_stays(review: PlanReview) -> str:
 
 
 def _why_this_one(review: PlanReview, decision: Decision) -> str:
+    among = _OF_THOSE
+    set_aside = {option.set_aside for option in regimen_options(review) if option.eligible}
     is_mended = decision.ground is Ground.CURRENT_FAILS and not review.approach.optimises
-    among = f"{_OF_THOSE}{' in no fewer fractions' if is_mended and not review.settings.fractions else ''}"
+    is_no_shorter = decision.proposal.schedule.fractions >= review.resumed.schedule.fractions
+    if is_mended and is_no_shorter and not review.settings.fractions:
+        among += " in no fewer fractions"
+    elif SetAside.LONGER in set_aside and review.approach.regimens_only and review.problem.goal is Goal.CURATIVE:
+        among += " in no more days"
     goal = review.problem.goal
     meets_the_goal = goal is Goal.SHORTEST or is_acceptable(review, decision.proposal)
     reason = f"{what_is_broken(review)}{among}, this has {_BEST[goal if meets_the_goal else Goal.CURATIVE]}."

@@ -52,7 +52,10 @@ def _kept(review: PlanReview, decision: Decision) -> str:
         opening = f"Keep the current plan, {remaining}{current.schedule}: the best schedule depends on the tumor."
     else:
         regimen = regimen_of(review, current)
-        opening = f"Keep the current plan: {remaining}{with_pace(current)}{f' ({regimen.name})' if regimen else ''}."
+        # A pace that was only assumed is not stated beside a regimen that has another.
+        has_another = regimen is not None and review.settings.pace_of(regimen) != current.pace
+        schedule = current.schedule if has_another and not review.settings.planned_pace_is_known else with_pace(current)
+        opening = f"Keep the current plan: {remaining}{schedule}{f' ({regimen.name})' if regimen else ''}."
     # An excess is mentioned even if the table is only checked, and not in force.
     limits = [limit for limit in (*review.limits.organs, *review.table_limits) if not limit.optimal]
     over = [limit.structure for limit in limits if review.limits.judge(limit, current).status.is_over]

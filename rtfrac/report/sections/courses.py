@@ -192,6 +192,7 @@ def course_tables(courses: Sequence[OtherCourseReport], organs: Sequence[tuple[O
         f"Each course's dose is physical, and the sum {'is net of recovery' if recovers else 'assumes no recovery'}.",
         "Allowed is the physical dose that the tolerance leaves for this plan.",
     ]
+    notes += ["This plan includes any that is given in the same sessions."] * any(one.concurrent for one in courses)
     rows = [Row(_cells(organ, recovers=recovers), shown) for organ, shown in organs]
     yield Table("course-doses", "Each course's dose to the organs", columns, rows, notes)
 

@@ -37,9 +37,11 @@ def _warnings(review: PlanReview, decision: Decision | None) -> Iterator[Notice]
     yield from shortfall_warnings(review.findings)
     yield from _of_the_protocol(review)
     yield from _of_missing_organs(review)
-    yield from _of_implants(review, decision.proposal if decision else review.planned)
+    yield from _of_organs_in_part(review)
+    advised = decision.proposal if decision else review.planned
+    yield from _of_implants(review, advised)
     if not review.approach.optimises:
-        yield from _of_the_unjudged(review, decision.proposal if decision else review.planned)
+        yield from _of_the_unjudged(review, advised)
 
 
 def shortfall_warnings(findings: Findings) -> Iterator[Notice]:
@@ -101,6 +103,24 @@ def _of_missing_organs(review: PlanReview) -> Iterator[Notice]:
     if missing := review.findings.missing_for_site:
         names = listed((limit.structure for limit in missing), most=8)
         yield Notice("site-structure-missing", f"Not found, so not limited: the site's {names}.")
+
+
+def _of_organs_in_part(review: PlanReview) -> Iterator[Notice]:
+    """Warn of tolerances that are not checked, since the organ is not drawn as they mean it."""
+    for organ in dict.fromkeys(review.findings.without_treated_side):
+        yield Notice(
+            "treated-side-missing",
+            f"The limit on {organ} in a short course is for the treated side alone, which is NOT checked: the figure "
+            "shown is too low. Draw that side on its own.",
+        )
+    held = [
+        organ.structure
+        for organ in review.limits.organs
+        if organ.is_measured and organ.rule is Rule.CURRENT and organ.origin is Origin.BUILT_IN
+    ]
+    if held:
+        message = "is only part of its organ, so its mean and percentages are held as they are, and not judged."
+        yield Notice("organ-in-part", f"What is drawn as {listed(held, most=6)} {message}")
 
 
 def _of_implants(review: PlanReview, advised: TimedSchedule) -> Iterator[Notice]:

@@ -53,6 +53,7 @@ _SET_ASIDE = {
     SetAside.LONGER: "longer than the plan",
     SetAside.SHORTER: "has fewer fractions",
     SetAside.OUT_OF_BOUNDS: "outside the bounds given",
+    SetAside.FOR_OTHERS: "for selected patients",
 }
 _SET_ASIDE_NOTES = {
     _SET_ASIDE[SetAside.FASTER]: "--per-day and --days-per-week allow a faster pace.",

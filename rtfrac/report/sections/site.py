@@ -39,6 +39,7 @@ _OBJECTIONS = {
     Mark.SURGERY: "'{}' suggests that the tumor has been removed, or will be",
     Mark.NODES: "'{}' suggests that the target is a lymph node",
 }
+_NOT_A_FIRST_COURSE = "This patient has had an earlier course, but the site's figures are for a first one."
 _CHILD = "The patient is under 18, but the built-in regimens, tolerances and outcome models are for adults."
 
 
@@ -95,6 +96,8 @@ def _warnings(review: PlanReview, decision: Decision | None) -> Iterator[Notice]
     site, reading = review.approach.site, review.approach.site.reading
     if review.case.is_child:
         yield Notice("child", _CHILD)
+    if site.name and review.history.earlier_courses and reading is None:
+        yield Notice("site-after-earlier-course", _NOT_A_FIRST_COURSE)
     if reading and reading.candidate:
         yield Notice("site-hint", f"--site {reading.candidate} was not assumed: {_why_no_site(reading)}.")
     if site.is_too_low:

@@ -21,6 +21,7 @@ _USUALLY_SEVERAL_A_DAY_GY = 1.5  # as in CHART; RTOG 9003 and EORTC 22791 gave l
 
 def _warnings(review: PlanReview, decision: Decision | None) -> Iterator[Notice]:
     yield from _of_an_unstated_pace(review)
+    yield from _of_an_unsteady_pace(review)
     if decision is None:
         return
     settings = review.settings
@@ -44,6 +45,19 @@ def _of_an_unstated_pace(review: PlanReview) -> Iterator[Notice]:
             f"It is timed at one a day, over {planned.days} days. Give --planned-per-day 2, or 1 if that is right."
         )
         yield Notice("pace-unstated", message, in_doubt=True)
+
+
+def _of_an_unsteady_pace(review: PlanReview) -> Iterator[Notice]:
+    """Doubt the timing of a plan whose pattern has another number of fractions a week than it is timed with."""
+    stated, pace = review.case.course.unsteady_per_week, review.planned.pace
+    is_timed_otherwise = stated and stated != pace.per_day * pace.days_per_week
+    if is_timed_otherwise and review.problem.depends_on_time and not review.settings.planned_pace_is_known:
+        message = (
+            f"The plan's pattern has {stated:g} fractions a week, on uneven days, but it is timed at "
+            f"{pace.per_day * pace.days_per_week:g}. Give the nearest pace with --planned-days-per-week and "
+            "--planned-per-day."
+        )
+        yield Notice("pace-unsteady", message, in_doubt=True)
 
 
 def _of_the_pace(review: PlanReview, proposal: TimedSchedule) -> Iterator[Notice]:
