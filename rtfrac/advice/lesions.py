@@ -58,7 +58,7 @@ class Lesions:
         self._anatomy, self._grid, self._prescription_gy = anatomy, grid, prescription_gy
         self._distances_mm: dict[str, list[float] | None] = {}
         self._counts: dict[str, int] = {}
-        self._solids: dict[str, list[Solid]] = {}
+        self._solids: dict[str, dict[Structure, Solid]] = {}
 
     @cached_property
     def found(self) -> list[Lesion]:
@@ -116,8 +116,10 @@ class Lesions:
     def undrawn_side(self, organ: str, lesion: Lesion) -> str | None:
         """Name the side of a paired organ that is not drawn, unless the lesion is known to lie on the other side."""
         wanted = identify(organ)
-        drawn = {self._anatomy.identity(one).side for one in self.structures_of(organ) if one.solid()}
-        if not (wanted.organ and wanted.organ.paired and drawn) or wanted.side or drawn & {None, "ipsilateral"}:
+        if not (wanted.organ and wanted.organ.paired) or wanted.side:
+            return None
+        drawn = {self._anatomy.identity(one).side for one in self._contoured(organ)}
+        if not drawn or drawn & {None, "ipsilateral"}:
             return None
         return next((side for side in self._possible_sides(lesion) if side not in drawn), None)
 
@@ -165,10 +167,13 @@ class Lesions:
             self._counts[organ] = sum(any(is_surrounded(solid, centre) for solid in solids) for centre in centres)
         return self._counts[organ]
 
-    def _solids_of(self, organ: str) -> list[Solid]:
+    def _contoured(self, organ: str) -> dict[Structure, Solid]:
         if organ not in self._solids:
-            self._solids[organ] = [solid for structure in self.structures_of(organ) if (solid := structure.solid())]
+            self._solids[organ] = {one: solid for one in self.structures_of(organ) if (solid := one.solid())}
         return self._solids[organ]
+
+    def _solids_of(self, organ: str) -> list[Solid]:
+        return list(self._contoured(organ).values())
 
     @cached_property
     def _isodoses(self) -> "Isodoses | None":

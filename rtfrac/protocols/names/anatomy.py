@@ -1,6 +1,8 @@
 """A case's structures, identified and searchable."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 from rtfrac.protocols.names.identity import DUPLICATE, Identity, Role, identify
 from rtfrac.protocols.names.pieces import Joined, joined_pieces
@@ -55,7 +57,7 @@ class Anatomy:
         A structure's own name, alias or "ROI 5" is tried first, then every structure of that organ, then its parts.
         """
         exact = [s for s in (*self.structures, *dict.fromkeys(self._whole_of.values())) if s.name == name]
-        spelled = [s for s in self.structures if plain(name) in self._spellings_of(s)]
+        spelled = [*self._by_spelling.get(plain(name), [])]
         wanted = identify(name)
         tiers = [exact, spelled, *self._of_same_organ(wanted)]
         if wanted.organ and not wanted.partial and not any(map(str.isdigit, name)):
@@ -115,8 +117,13 @@ class Anatomy:
             for other, found in self._identities.items()
         )
 
-    def _spellings_of(self, structure: Structure) -> set[str]:
-        return {*_own_spellings(structure), plain(self._aliased_name(structure))}
+    @cached_property
+    def _by_spelling(self) -> dict[str, list[Structure]]:
+        found = defaultdict(list)
+        for structure in self.structures:
+            for spelling in {*_own_spellings(structure), plain(self._aliased_name(structure))}:
+                found[spelling].append(structure)
+        return found
 
     def _aliased_name(self, structure: Structure) -> str:
         aliases = (self._alias_of[own] for own in _own_spellings(structure) if own in self._alias_of)
