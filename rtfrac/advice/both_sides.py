@@ -1,9 +1,10 @@
 """A paired organ that is drawn as left and right, joined into the one structure that its limits and models are for."""
 
 import itertools
+from collections import Counter
 
-from rtfrac.protocols.names import Anatomy, identify, names_both_sides
-from rtfrac.protocols.names.pieces import JOINED_BY, Joined, has_a_volume
+from rtfrac.protocols.names import Anatomy, Identity, identify, names_both_sides
+from rtfrac.protocols.names.pieces import JOINED_BY, Joined, has_a_volume, places_in
 from rtfrac.protocols.organs import Organ
 from rtfrac.readers.case import Structure
 
@@ -23,8 +24,9 @@ def organ_of(name: str) -> Organ | None:
 def with_its_opposite(anatomy: Anatomy, name: str) -> list[Structure]:
     """Find an organ. One side brings its opposite, even if that is drawn otherwise, as `Lung_R-GTV` is."""
     found = anatomy.find(name)
-    pairs = opposite_sides(anatomy, anatomy.sides_of(name)) if len(found) == 1 else []
-    return next((list(pair) for pair in pairs if found[0] in pair), found)
+    drawn = [one for one in found if one.measurement.histogram]
+    pairs = opposite_sides(anatomy, anatomy.sides_of(name)) if len(drawn) == 1 else []
+    return next((list(pair) for pair in pairs if drawn[0] in pair), found)
 
 
 def found_as_one(anatomy: Anatomy, name: str) -> list[Structure]:
@@ -36,12 +38,21 @@ def found_as_one(anatomy: Anatomy, name: str) -> list[Structure]:
 def joined_sides(anatomy: Anatomy, one: Structure, other: Structure) -> Joined:
     """Join two opposite sides."""
     first, second = anatomy.identity(one), anatomy.identity(other)
-    return Joined.of((one, other), first._replace(side=None, variant=first.variant or second.variant))
+    part = "part" if first.partial or second.partial else ""
+    return Joined.of((one, other), first._replace(side=None, variant=first.variant or second.variant, part=part))
 
 
 def opposite_sides(anatomy: Anatomy, structures: list[Structure]) -> list[tuple[Structure, Structure]]:
-    """Pair each whole side of an organ with its opposite, if both are drawn alike and have a volume and a dose."""
-    sides = {one: found for one in structures if not (found := anatomy.identity(one)).partial and has_a_volume(one)}
+    """Pair each side of an organ with its opposite, if both are drawn alike and have a volume and a dose."""
+    measured = {one: anatomy.identity(one) for one in structures if has_a_volume(one)}
+    on_each_side = Counter((found.organ, found.side) for found in measured.values())
+
+    def is_all_of_its_side(found: Identity) -> bool:
+        # After a lobectomy, the lobes that are left are all that there is of one lung.
+        is_what_is_left = found.part == "part" or bool(places_in(found))
+        return not found.partial or (is_what_is_left and on_each_side[found.organ, found.side] == 1)
+
+    sides = {one: found for one, found in measured.items() if is_all_of_its_side(found)}
     drawn = {(found.organ, found.side, found.variant) for found in sides.values()}
 
     def goes_with(one: Structure, other: Structure) -> bool:

@@ -99,6 +99,14 @@ def _unless_a_side_lacks(review: PlanReview, check: Check, organ: str, lesions: 
     return check._replace(lack=Lack.ORGAN, organ=f"the {side} {organ}") if side and check.is_met else check
 
 
+def undrawn_treated_side(review: PlanReview, fractions: int) -> Check | None:
+    """Return what to draw, if the table limits one side of an organ in so many fractions and that side is not drawn."""
+    for organ, most_fractions in review.findings.without_treated_side.items():
+        if fractions <= most_fractions:
+            return Check(Quantity.ORGAN_DOSE, organ, "", 0, organ=f"the treated side of {organ}", lack=Lack.ORGAN)
+    return None
+
+
 def dose_checks(review: PlanReview, conditions: Conditions, total_gy: float) -> Iterator[Check]:
     """Check the conditions on the dose, were the plan scaled to a prescription of `total_gy`."""
     for dose_gy, most_cc in conditions.max_isodose_cc.items():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from rtfrac.advice.approach import TumorModel
-from rtfrac.advice.conditions import Check, dose_checks, obstacle, shape_checks
+from rtfrac.advice.conditions import Check, dose_checks, obstacle, shape_checks, undrawn_treated_side
 from rtfrac.advice.limits.limit_set import Judgement
 from rtfrac.advice.review import PlanReview
 from rtfrac.advice.timed_schedule import TimedSchedule
@@ -65,10 +65,8 @@ def _try_each(review: PlanReview) -> Iterator[RegimenOption]:
     must_be_mended = bool(review.limits.broken_by(review.planned) or failed_condition(review, review.planned))
     for regimen in review.approach.regimens:
         timed = review.whole_course_at(review.settings.pace_of(regimen), regimen.course)
-        unmet, set_aside = (
-            obstacle(checks_of(review, timed, regimen)),
-            _set_aside(review, regimen, timed, must_be_mended),
-        )
+        unmet = obstacle(checks_of(review, timed, regimen)) or undrawn_treated_side(review, regimen.fractions)
+        set_aside = _set_aside(review, regimen, timed, must_be_mended)
         yield RegimenOption(regimen, timed, review.limits.most_broken(timed), unmet, set_aside)
 
 

@@ -86,7 +86,9 @@ def anatomy_of(case: Case, options: Options) -> Anatomy:
     return Anatomy(case.structures, options.aliases)
 
 
-def review_plan(case: Case, options: Options, history: History, reuse: PlanReview | None = None) -> PlanReview:
+def review_plan(
+    case: Case, options: Options, history: History, reuse: PlanReview | None = None, *, is_a_sum: bool = False
+) -> PlanReview:
     """Build the review of a plan, given all else that the patient has had.
 
     Pass `reuse` to take the anatomy and summed doses from an earlier review of the same plan.
@@ -106,7 +108,9 @@ def review_plan(case: Case, options: Options, history: History, reuse: PlanRevie
     calendar = settings.calendar(settings.planned_pace, whole_course=True)
     tumor = history.tumor_at(settings.tumor, settings.alpha_beta_gy)
     planned = TimedSchedule(Problem(tumor=tumor, calendar=calendar), current)
-    organs = OrgansAtRisk(history.with_concurrent_dose(anatomy), current, settings, history)
+    # A stated model keeps the numbers that it has always had, with left and right apart. A sum optimises nothing.
+    joins_sides = is_a_sum or not options.states_the_model
+    organs = OrgansAtRisk(history.with_concurrent_dose(anatomy), current, settings, history, joins_sides=joins_sides)
     if case.implant:
         from rtfrac.advice.implant_terms import implant_terms
 

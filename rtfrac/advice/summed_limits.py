@@ -41,7 +41,7 @@ def judge_sum(summation: Summation, options: Options) -> SummedLimits | None:
     timing = {"interval_hours": summation.repair.interval_hours, "repair_hours": protocol.schedule.repair_hours}
     history = History(tuple(course for course in summation.courses if course is not summation.current))
     asked = options.model_copy(update={"site": NO_SITE, "protocol": of_doses, **timing})
-    review = review_plan(_as_a_plan(summation, of_doses), asked, history)
+    review = review_plan(_as_a_plan(summation, of_doses), asked, history, is_a_sum=True)
     origins = (Origin.USER, Origin.TABLE) if protocol.table or protocol.by_fractions else (Origin.USER,)
     # A sum has no other plan to be no worse than, so every limit is hard.
     limits = [limit.ruled(Rule.HARD) for limit in review.limits.organs if limit.origin in origins and not limit.optimal]

@@ -188,21 +188,29 @@ def sample_points(strips: Strips, count: int, numbers: Array | None = None) -> I
     sample_mm3 = float(ends_mm3[-1]) / count
     thickness_mm = strips.solid.thickness_mm[strips.slab]
     length_per_mm3 = 1 / (strips.width * thickness_mm)
-    # In each strip, a point is a corner plus a scale times (place along all the strips, share across, share up).
-    corners = np.array(
-        [strips.x_high - ends_mm3 * length_per_mm3, strips.y - strips.width / 2, strips.solid.bottom_mm[strips.slab]]
+    of_each_strip = np.array(
+        [
+            strips.x_high,
+            ends_mm3,
+            length_per_mm3,
+            strips.y,
+            strips.width,
+            strips.solid.bottom_mm[strips.slab],
+            thickness_mm,
+        ]
     )
-    scales = np.array([length_per_mm3, strips.width, thickness_mm])
     ends_mm3[-1] = np.inf  # whatever the rounding, the last strip takes the last sample
     for batch, offsets in _batches(count, numbers):
         place_mm3 = (batch + offsets[0]) * sample_mm3
         first, last = np.searchsorted(ends_mm3, place_mm3[[0, -1]])
         used = slice(first, last + 1)
         in_each = np.diff(np.searchsorted(place_mm3, ends_mm3[used], side="right"), prepend=0)
-        points = np.repeat(scales[:, used], in_each, axis=1)
-        points[0] *= place_mm3
-        points[1:] *= offsets[1:]
-        points += np.repeat(corners[:, used], in_each, axis=1)
+        x_high, end_mm3, mm_per_mm3, y, width, bottom, thickness = np.repeat(of_each_strip[:, used], in_each, axis=1)
+        # Stored sums were computed in this order. Other rounding can change which cells are refined, and so a maximum.
+        points = np.empty((3, len(batch)))
+        points[0] = x_high - (end_mm3 - place_mm3) * mm_per_mm3
+        points[1] = y + (offsets[1] - 0.5) * width
+        points[2] = bottom + offsets[2] * thickness
         yield points
 
 

@@ -14,7 +14,7 @@ from rtfrac.report.base import Model
 from rtfrac.report.table import Cell, Tone
 from rtfrac.solver.lq import LIMIT_TOLERANCE
 
-NO_WORSE_NOTE = "No worse: not above the current plan."
+NO_WORSE_NOTE = "No worse: no more BED than now."
 CONVERTED_NOTE = '"in N": each figure is converted by LQ to its limit\'s N fractions.'
 _VOLUME = re.compile(r"\bC?V[\d.]+(?:Gy|%)$")
 

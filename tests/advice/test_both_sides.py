@@ -247,6 +247,8 @@ def test_the_breasts_limit_is_for_the_lung_on_the_treated_side(lungs, is_checked
     outlines = {name: outlines[name] for name in [*lungs, "PTV"]}
     report = course("now", 15, 40.05, peaked(40.05, 25), drawn=outlines).suggest(site="breast")
     assert ("treated-side-missing" not in {note.code for note in report.warnings}) is is_checked
+    if not is_checked:
+        assert {one.name: one.eligible for one in report.regimens}["FAST-Forward"] is not True
 
 
 @pytest.mark.parametrize("key", ["by_fractions", "regimens"])
@@ -268,3 +270,40 @@ def test_a_clinics_row_or_condition_on_the_lungs_is_for_both(key):
         return [float(re.search(r"([\d.]+)%", one.why_not)[1]) for one in report.regimens]
 
     assert percents(split) == approx(percents(whole), rel=0.01)
+
+
+@pytest.mark.parametrize("right", [("Lung_RLL", "Lung_RML"), ("Lung_RLL",)])
+def test_a_limit_on_the_lungs_reaches_the_lobes_that_are_left_of_one(right):
+    outlines = in_pieces(("Lung_L", *right), [-10, 10][: len(right)], 0)
+    protocol = {"limits": [{"structure": "Lungs", "limit": "Dmean <= 12 Gy", "fractions": 30}]}
+    case = course("now", 30, 60, peaked(60), drawn=outlines)
+    whole = course("now", 30, 60, peaked(60), drawn=in_pieces(["Lungs"], [], 0))
+    means_gy, whole_gy = (
+        [one.current_bed_gy for one in drawing.suggest(protocol=protocol).limits if one.rule == "hard"]
+        for drawing in (case, whole)
+    )
+    assert means_gy == approx(whole_gy, rel=0.01)
+    assert "only part" in warning(case.suggest(), "organ-in-part")
+    assert {one.structure for one in case.suggest(oar="Lungs").limits if one.rule == "today"} == {"Lung_L", *right}
+
+
+@pytest.mark.parametrize("more", [{"Lungs": ("ORGAN", [])}, {"Lung_Ipsi": ("ORGAN", box((5, 36), Y, Z))}])
+def test_an_empty_whole_or_a_second_name_for_one_side_changes_nothing(more):
+    protocol = {"limits": [{"structure": "Lungs", "limit": "Dmean <= 16 Gy", "fractions": 30}]}
+    plain, cluttered = (
+        course("now", 30, 60, peaked(60), drawn=drawn("Lungs", 5, True) | extra).suggest(site="lung", protocol=protocol)
+        for extra in ({}, more)
+    )
+    assert cluttered.headline == plain.headline
+    assert {one.structure for one in cluttered.limits if one.volume_cc} == {"Lung_L + Lung_R"}
+
+
+def test_a_sum_judges_a_limit_on_the_lungs_on_both():
+    protocol = {"limits": [{"structure": "Lungs", "limit": "Dmean <= 30 Gy EQD2"}]}
+    whole, split = (
+        rtfrac.dose_sum(
+            sources(course("now", 30, 60, peaked(60), drawn=drawn("Lungs", 5, split))), "5x2", protocol=protocol
+        )
+        for split in (False, True)
+    )
+    assert [limit.eqd2_gy for limit in split.limits] == approx([whole.limits[0].eqd2_gy], rel=0.01)

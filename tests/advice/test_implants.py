@@ -485,3 +485,13 @@ def test_beside_external_beam_an_organ_that_the_implant_lacks_is_in_doubt_if_the
     report = rtfrac.suggest(SAMPLES / "prostate", with_=[implant.files], same_patient=True, site="prostate")
     assert ("implant-dose-assumed" in doubts(report)) is in_doubt
     assert "D2cc" in warning(report, "implant-hot-spots")
+
+
+@pytest.mark.parametrize("names", [("Sigmoid1", "Sigmoid2"), ("Sigmoid_inf", "Sigmoid_sup")])
+def test_a_sigmoid_in_two_pieces_adds_its_hot_spots_wherever_they_lie(names):
+    earlier, now = (
+        BandedImplant({"CTV_HR": 7.7, **dict(zip(names, gy, strict=True))}, name=str(gy)) for gy in ((5, 2), (2, 4))
+    )
+    report = now.after_external_beam(2, with_=["25x1.8", earlier.files])
+    joined = worksheet_row(report, f"{' + '.join(names)} D2cc")
+    assert (joined.totals[0].eqd2_gy, joined.limit_eqd2_gy) == approx((BEAM_AT_3 + eqd2(1, 5, 3) + eqd2(2, 4, 3), 75))

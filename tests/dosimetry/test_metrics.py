@@ -7,6 +7,9 @@ from pytest import approx
 from rtfrac import UsageError
 from rtfrac.dosimetry.histogram import Histogram, held_metric
 from rtfrac.dosimetry.metric import D003CC, MAX, MEAN, Metric, parse_held, units_per_gy
+from rtfrac.dosimetry.sampling import sample_points
+from rtfrac.dosimetry.solid import Solid, scan
+from tests.support.lesions import Sphere
 
 
 def is_metric(text):
@@ -94,3 +97,19 @@ def test_a_held_volume_becomes_the_dose_to_todays_share(text, name):
 
 def test_d003cc_is_max_only_where_they_are_one_dose():
     assert (ramp(2).usual_metric(D003CC), ramp(1).usual_metric(D003CC)) == (MAX, D003CC)
+
+
+def test_samples_are_rounded_as_they_were_when_earlier_releases_stored_their_sums():
+    strips, count = scan(Solid.of(Sphere(40).contours(), lambda: None), 0.7), 5000
+    ends_mm3 = np.cumsum(strips.volumes_mm3)
+    steps = np.array([[3**0.5 - 1], [2**0.5 - 1], [(5**0.5 - 1) / 2]])
+    along, across, up = np.modf(0.5 + steps * np.arange(count))[0]
+    place_mm3 = (np.arange(count) + along) * (ends_mm3[-1] / count)
+    strip = np.searchsorted(ends_mm3, place_mm3)
+    thickness_mm = strips.solid.thickness_mm[strips.slab[strip]]
+    expected = [
+        strips.x_high[strip] - (ends_mm3[strip] - place_mm3) * (1 / (strips.width[strip] * thickness_mm)),
+        strips.y[strip] + (across - 0.5) * strips.width[strip],
+        strips.solid.bottom_mm[strips.slab[strip]] + up * thickness_mm,
+    ]
+    assert np.array_equal(np.hstack(list(sample_points(strips, count))), expected)

@@ -1,5 +1,6 @@
 """The limits that a table by number of fractions puts on a case's organs."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 
@@ -31,7 +32,7 @@ def table_limits(organs: OrgansAtRisk, table: LimitTable, *, stereotactic: bool)
             rows = by_organ[organ]
             reach = _reach(organs, organ, rows, stereotactic=stereotactic)
             if organ in table.treated_side and not _has_the_treated_side(organs, structures):
-                organs.findings.without_treated_side.append(organ)
+                organs.findings.without_treated_side[organ] = reach or math.inf
             for structure in organs.both_sides(structures) if organ in table.together else structures:
                 for metric, written in _that_apply(organs, table, structure, organ, rows).items():
                     written = {count: _or_the_regimens_own(organs, structure, row) for count, row in written.items()}

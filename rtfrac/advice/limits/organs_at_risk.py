@@ -52,13 +52,19 @@ class Findings:
     skipped_sides: list[tuple[ClinicalLimit, list[str], list[str]]] = field(default_factory=list)  # given, skipped
     without_a_model: list[str] = field(default_factory=list)  # outcomes whose model cannot take the other courses
     table_left_out: list[str] = field(default_factory=list)  # organs drawn in a way that the table's limit is not for
-    without_treated_side: list[str] = field(default_factory=list)  # organs whose limit is for that side alone
+    without_treated_side: dict[str, float] = field(default_factory=dict)  # by organ, the most fractions it limits
 
 
 class OrgansAtRisk:
-    """The organs of one case, from which a limit on any metric can be made."""
+    """The organs of one case, from which a limit on any metric can be made.
 
-    def __init__(self, anatomy: Anatomy, current: Schedule, settings: Settings, history: History) -> None:
+    Unless it `joins_sides`, each lung and kidney is held to the limits for both.
+    """
+
+    def __init__(
+        self, anatomy: Anatomy, current: Schedule, settings: Settings, history: History, *, joins_sides: bool
+    ) -> None:
+        self._joins_sides = joins_sides
         self.anatomy, self.current, self.settings, self.history = anatomy, current, settings, history
         self.findings = Findings()
         # Cached, so that every limit and model on a pair has the same structure.
@@ -78,25 +84,26 @@ class OrgansAtRisk:
     def together(self, structures: list[Structure]) -> list[Structure]:
         """Replace the left and right of the lungs and kidneys, whose tolerances are for both, by the whole organ.
 
-        A stated model holds each side to the tolerance, and so does a protocol that gives one side an earlier dose.
+        A protocol that gives one side an earlier dose keeps them apart.
         """
         options = self.settings.options
-        if options.states_the_model:
+        if not self._joins_sides:
             return structures
         on_paper = [limit.structure for limit in options.protocol_limits if limit.prior]
         apart = [side for name in on_paper if not names_both_sides(name) for side in self.anatomy.find(name)]
         paired = [one for one in structures if (organ := self.identity(one).organ) and organ.as_one]
-        drawn_whole = list(filter(self._is_whole, paired))
-        sides = [one for one in paired if one not in apart and not self.identity(one).partial]
+        drawn_whole = [one for one in paired if self._is_whole(one) and one.measurement.histogram]
+        sides = [one for one in paired if one not in apart and self.identity(one).side]
         wholes_of: dict[Structure, list[Structure]] = defaultdict(list)
         for pair in opposite_sides(self.anatomy, sides):
             joined = self._joined(*pair)
             alike = [one for one in drawn_whole if self._are_drawn_alike(one, joined)]
             for side in pair:
                 wholes_of[side].append(alike[0] if alike else joined)
-        for side in sides:  # one that has no opposite is judged alone only if the whole is not drawn
-            wholes = [one for one in drawn_whole if self.identity(one).organ is self.identity(side).organ]
-            if side not in wholes_of and side not in drawn_whole and wholes:
+        as_one = [*drawn_whole, *(whole for wholes in wholes_of.values() for whole in wholes)]
+        for side in sides:  # one that has no opposite is judged alone only if there is no whole
+            wholes = [one for one in as_one if self.identity(one).organ is self.identity(side).organ]
+            if side not in wholes_of and not self.identity(side).partial and wholes:
                 wholes_of[side] = wholes
         return list(dict.fromkeys(whole for one in structures for whole in wholes_of.get(one, [one])))
 
@@ -106,7 +113,7 @@ class OrgansAtRisk:
 
     def find(self, name: str) -> list[Structure]:
         """List the structures that a name means. "Lungs" means both as one, and "Lung" means each."""
-        if names_both_sides(name) and not self.settings.options.states_the_model:
+        if names_both_sides(name) and self._joins_sides:
             return self.together(with_its_opposite(self.anatomy, name))
         return self.anatomy.find(name)
 

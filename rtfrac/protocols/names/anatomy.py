@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from rtfrac.protocols.names.identity import DUPLICATE, Identity, Role, identify
-from rtfrac.protocols.names.pieces import Joined, joined_pieces
+from rtfrac.protocols.names.pieces import Joined, joined_pieces, places_in
 from rtfrac.protocols.names.words import plain, word_set, words_of
 from rtfrac.protocols.organs import organ_named
 from rtfrac.readers.case import Structure
@@ -60,7 +60,7 @@ class Anatomy:
         spelled = [*self._by_spelling.get(plain(name), [])]
         wanted = identify(name)
         tiers = [exact, spelled, *self._of_same_organ(wanted)]
-        if wanted.organ and not wanted.partial and not any(map(str.isdigit, name)):
+        if wanted.organ and not places_in(wanted) and not any(map(str.isdigit, name)):
             tiers = [self._as_wholes(tier) for tier in tiers]
         # An empty structure with exactly this name must not hide a drawn one that is spelled differently.
         drawn = (tier for tier in tiers if any(structure.measurement.histogram for structure in tier))
@@ -86,7 +86,7 @@ class Anatomy:
             organs.append(organ_named("OpticNrv"))
         related = {
             structure: found
-            for structure in (self.drawn_as(Role.ORGAN) if wanted.partial else self.having(Role.ORGAN))
+            for structure in (self.drawn_as(Role.ORGAN) if places_in(wanted) else self.having(Role.ORGAN))
             if structure.number is not None
             and (found := self.identity(structure)).organ in organs
             and wanted.side in (None, found.side)
@@ -96,6 +96,10 @@ class Anatomy:
         same = [structure for structure, found in related.items() if found.part == wanted.part]
         # If the whole organ is not drawn, its parts are used. The whole is never used for a part.
         parts = [] if wanted.partial else [structure for structure, found in related.items() if found.partial]
+        # One lung may be whole, and the other drawn as the lobes that are left of it.
+        sides = {related[one].side for one in same if parts and one.measurement.histogram}
+        if sides and None not in sides:
+            same += [one for one in parts if related[one].side not in sides]
         tiers = []
         for group in (same, parts):
             tiers += [[structure for structure in group if related[structure].variant == wanted.variant], group]

@@ -65,22 +65,25 @@ def joined_pieces(identities: Mapping[Structure, Identity]) -> list[Joined]:
     """Join the pieces of each organ, or of each side of a pair, that is not also drawn whole."""
     alike: dict[Identity, dict[Structure, Identity]] = defaultdict(dict)
     for structure, found in identities.items():
-        if found.organ and structure.number is not None and _places(found) <= _PLACES:
-            side = found.side if found.organ.paired else None
-            alike[Identity(found.role, found.organ, side, found.variant, "wall" * found.wall)][structure] = found
+        if found.organ and structure.number is not None:
+            named_part = set(found.part.split()) - _PLACES  # such as a wall, or the sigmoid
+            side = found.side if found.organ.paired or named_part - {"wall"} else None
+            whole = Identity(found.role, found.organ, side, found.variant, " ".join(sorted(named_part)))
+            alike[whole][structure] = found
     joined = (_joined(drawn, whole) for whole, drawn in alike.items() if 1 < len(drawn) <= _MOST_PIECES)
     return list(filter(None, joined))
 
 
-def _places(identity: Identity) -> set[str]:
-    return set(identity.part.split()) - {"wall"}
+def places_in(identity: Identity) -> frozenset[str]:
+    """Return the words, such as "upper", that place a piece within its organ."""
+    return _PLACES.intersection(identity.part.split())
 
 
 def _joined(drawn: dict[Structure, Identity], whole: Identity) -> Joined | None:
     """Join the structures that are `drawn` of one organ, or return None if they are not separate pieces of it."""
     assert whole.organ is not None
     pieces = list(filter(has_a_volume, drawn))
-    if unplaced := [piece for piece in pieces if not _places(drawn[piece])]:
+    if unplaced := [piece for piece in pieces if not places_in(drawn[piece])]:
         # Parotid1 and Parotid2 are the two glands.
         may_be_sides = len(unplaced) > 1 and whole.organ.paired and not (whole.side or whole.organ.as_one)
         if may_be_sides or len({drawn[piece].spelling for piece in unplaced}) > 1:
@@ -91,9 +94,10 @@ def _joined(drawn: dict[Structure, Identity], whole: Identity) -> Joined | None:
 
     if len({drawn[piece].part for piece in pieces}) < max(len(pieces), 2) or _overlap(pieces):
         return None
-    places = set().union(*(_places(drawn[piece]) for piece in pieces))
-    is_complete = any(ends <= places for ends in _BOTH_ENDS) and not _leave_a_gap(pieces)
-    return Joined.of(pieces, whole if is_complete else whole._replace(part=f"part {whole.part}".strip()))
+    places = set().union(*(places_in(drawn[piece]) for piece in pieces))
+    if whole.partial or (any(ends <= places for ends in _BOTH_ENDS) and not _leave_a_gap(pieces)):
+        return Joined.of(pieces, whole)
+    return Joined.of(pieces, whole._replace(part="part"))
 
 
 def _shapes(pieces: list[Structure]) -> "list[Shape]":

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from rtfrac.advice.both_sides import organ_of
+from rtfrac.advice.both_sides import organ_of, piece_names
 from rtfrac.advice.choosing.decision import Decision
 from rtfrac.advice.limits.limit_set import AT_THE_LIMIT
 from rtfrac.advice.limits.organ_limit import OrganLimit, Origin, Rule
@@ -107,19 +107,21 @@ def _of_missing_organs(review: PlanReview) -> Iterator[Notice]:
 
 def _of_organs_in_part(review: PlanReview) -> Iterator[Notice]:
     """Warn of tolerances that are not checked, since the organ is not drawn as they mean it."""
-    for organ in dict.fromkeys(review.findings.without_treated_side):
+    for organ in review.findings.without_treated_side:
         yield Notice(
             "treated-side-missing",
-            f"The limit on {organ} in a short course is for the treated side alone, which is NOT checked: the figure "
-            "shown is too low. Draw that side on its own.",
+            f"The limit on {organ} in a short course is for the treated side alone, which is NOT checked: any figure "
+            "for it is too low. Draw that side on its own.",
         )
+    parts = [one.name for one in review.anatomy.having(Role.ORGAN) if review.anatomy.identity(one).partial]
     held = [
         organ.structure
         for organ in review.limits.organs
-        if organ.is_measured and organ.rule is Rule.CURRENT and organ.origin is Origin.BUILT_IN
+        if organ.rule is Rule.CURRENT and organ.origin is Origin.BUILT_IN
+        if any(set(piece_names(part)) <= set(piece_names(organ.structure)) for part in parts)
     ]
     if held:
-        message = "is only part of its organ, so its mean and percentages are held as they are, and not judged."
+        message = "is only part of its organ, so built-in limits on a mean or a percentage are held as they are."
         yield Notice("organ-in-part", f"What is drawn as {listed(held, most=6)} {message}")
 
 
