@@ -11,7 +11,7 @@ from pytest import approx
 
 import rtfrac
 from rtfrac.report.sections.limits import structure_label
-from tests.support.cases import ORGAN, SAMPLES, BoxCase, box
+from tests.support.cases import ORGAN, SAMPLES, BoxCase, box, warning
 from tests.support.implants import FIRST, SECOND, BandedImplant, eqd2
 
 webdriver = pytest.importorskip("selenium.webdriver")
@@ -230,3 +230,11 @@ def test_a_structures_name_stays_text(browser, tmp_path):
     assert name in part(browser, "verdict").text
     assert name in browser.find_element("id", "picture").text
     assert (browser.find_elements("id", "x"), browser.get_log("browser")) == ([], [])
+
+
+def test_an_optimal_value_is_no_limit_in_what_if(browser, tmp_path):
+    row = {"fractions": 5, "limits": {"Bladder": "V37Gy <= 10 cc"}, "optimal": {"Bladder": "V1Gy <= 5 cc"}}
+    report = rtfrac.suggest(SAMPLES / "prostate", protocol={"by_fractions": [row]}, out=tmp_path)
+    assert "Bladder V1Gy" in warning(report, "over-optimal")
+    browser.get((tmp_path / "report.html").as_uri())
+    assert part(browser, "verdict").text == "Within all limits below."

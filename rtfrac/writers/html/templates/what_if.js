@@ -55,7 +55,7 @@ function showOrgan(row, limit, schedule) {
   row.classList.toggle("breaks", breaks);
   // A table's limit does not apply to a number of fractions that the table does not reach.
   row.hidden = limit.limit_bed_by_count_gy.length > 0 && limitGy === null;
-  return { name: row.cells[0].textContent, status, breaks, isOver, close };
+  return { name: row.cells[0].textContent, status, breaks, isOver, close, optimal: limit.optimal };
 }
 
 function verdictOn(organs) {
@@ -108,8 +108,10 @@ function show() {
     ? `EQD2 in Gy: ${record.targets.map((target) => targetText(target, schedule)).join("; ")}.`
     : `Tumor BED ${fixed(bedGy)} Gy (${signed(gainGy, 2)} Gy${share}); ${fixed(totalGy)} Gy in all, over ${days} day${days === 1 ? "" : "s"}.`;
   const organs = rows.map((row, at) => showOrgan(row, record.limits[at], schedule));
-  part("verdict").textContent = verdictOn(organs);
-  part("verdict").classList.toggle("over", organs.some((organ) => organ.isOver));
+  // A value that its source calls optimal is no limit.
+  const limited = organs.filter((organ) => !organ.optimal);
+  part("verdict").textContent = verdictOn(limited);
+  part("verdict").classList.toggle("over", limited.some((organ) => organ.isOver));
   part("bounds").textContent = boundsNote(schedule);
 }
 
