@@ -15,7 +15,6 @@ import numpy as np
 from rtfrac.dosimetry.grid import DoseGrid
 from rtfrac.dosimetry.solid import Solid
 from rtfrac.protocols.names import Anatomy, Role, identify, plain
-from rtfrac.protocols.names.pieces import pieces_of
 from rtfrac.protocols.names.words import word_set, words_of
 from rtfrac.readers.case import Structure
 
@@ -119,7 +118,7 @@ class Lesions:
         if not (wanted.organ and wanted.organ.paired) or wanted.side:
             return None
         drawn = {self._anatomy.identity(one).side for one in self._contoured(organ)}
-        if not drawn or drawn & {None, "ipsilateral"}:
+        if not drawn or drawn & {None, "ipsilateral"} or drawn >= {"left", "right"}:
             return None
         return next((side for side in self._possible_sides(lesion) if side not in drawn), None)
 
@@ -137,7 +136,7 @@ class Lesions:
 
     def structures_of(self, organ: str) -> list[Structure]:
         """List what is drawn of an organ: the structures of that name, and each of its sides and parts."""
-        found = [piece for structure in self._anatomy.find(organ) for piece in pieces_of(structure)]
+        found = self._anatomy.find_pieces(organ)
         wanted = identify(organ)
         if wanted.organ and not wanted.side and not wanted.partial:
             for structure in self._anatomy.drawn_as(Role.ORGAN):

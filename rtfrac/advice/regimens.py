@@ -123,9 +123,7 @@ def _set_aside(review: PlanReview, regimen: Regimen, timed: TimedSchedule, must_
 
     if settings.fractions:
         return None
-    planned_gy = review.planned.schedule.total_gy
-    nearest = min(review.approach.regimens, key=lambda one: abs(one.course.total_gy - planned_gy))
-    if regimen.selected_patients and regimen is not nearest:
+    if regimen.selected_patients and regimen is not _nearest_in_total(review):
         return SetAside.FOR_OTHERS
     if review.approach.stereotactic and schedule.fractions < review.planned.schedule.fractions:
         # The limits are least sure in the fewest fractions, and least of all on top of an earlier course.
@@ -138,6 +136,11 @@ def _set_aside(review: PlanReview, regimen: Regimen, timed: TimedSchedule, must_
     is_longer = timed.days > review.planned.days and not only_rests
     is_capped = settings.no_longer_than_today and not review.approach.has_conditions
     return SetAside.LONGER if is_capped and is_longer and not must_be_mended else None
+
+
+def _nearest_in_total(review: PlanReview) -> Regimen:
+    planned_gy = review.planned.schedule.total_gy
+    return min(review.approach.regimens, key=lambda one: abs(one.course.total_gy - planned_gy))
 
 
 def regimen_of(review: PlanReview, timed: TimedSchedule) -> Regimen | None:

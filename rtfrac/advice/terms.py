@@ -55,7 +55,7 @@ def external_beam_terms(
     of_table = table_limits(organs, settings.table, stereotactic=is_stereotactic(whole, settings.listed_regimens))
     is_whole = not (settings.delivered.fractions or settings.gap_days or history.phases)
     approach = choose_approach(
-        site, settings, whole, is_whole=is_whole, breaks_table=lambda: _breaks_any(of_table, planned)
+        site, settings, whole, is_whole=is_whole, breaks_table=lambda: any(_is_broken(one, planned) for one in of_table)
     )
     by_table = not approach.optimises
     if by_table:
@@ -102,14 +102,14 @@ def _can_be_hard(limit: OrganLimit, planned: TimedSchedule) -> bool:
     After whole-brain irradiation, the chiasm is over its limit for one fraction and within that for three. That is no
     reason to give three fractions to a lesion far from it.
     """
-    bed_gy, tolerance_gy = limit.bed_gy(planned), limit.tolerance_bed_gy(planned.schedule.fractions)
+    if not _is_broken(limit, planned):
+        return limit.limited
     own_gy = planned.bed_gy(replace(limit.tissue, prior_bed_gy=0.0))
-    return limit.limited and not (bed_gy > tolerance_gy and own_gy <= _NEGLIGIBLE * tolerance_gy)
+    return own_gy > _NEGLIGIBLE * limit.tolerance_bed_gy(planned.schedule.fractions)
 
 
-def _breaks_any(limits: list[OrganLimit], planned: TimedSchedule) -> bool:
-    count = planned.schedule.fractions
-    return any(limit.limited and limit.bed_gy(planned) > limit.tolerance_bed_gy(count) for limit in limits)
+def _is_broken(limit: OrganLimit, planned: TimedSchedule) -> bool:
+    return limit.limited and limit.bed_gy(planned) > limit.tolerance_bed_gy(planned.schedule.fractions)
 
 
 def _tumor_bed_to_keep_gy(settings: Settings, planned: TimedSchedule) -> float | None:

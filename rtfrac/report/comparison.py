@@ -20,12 +20,13 @@ from rtfrac.report.sections.inputs import swapped_warnings
 from rtfrac.report.sections.limits import OrganReport, figure_cell, organ_fields, structure_label, written_label
 from rtfrac.report.sections.outcomes import EndpointReport, endpoint_fields, limit_cell, outcome_row, risk_standing
 from rtfrac.report.sections.over_limits import over_the_table
+from rtfrac.report.sections.regimens import obstacle_cell
 from rtfrac.report.sections.site import SiteReport, site_fields, tumor_assumption
 from rtfrac.report.sections.timing import model_assumption, time_assumption
 from rtfrac.report.sections.worksheet import WorksheetReport, worksheet_of, worksheet_tables
 from rtfrac.report.standing import Standing, reading_notes, verdict_cell, verdict_fields
 from rtfrac.report.suggestion import assumptions_of, warnings_on
-from rtfrac.report.table import Cell, Column, Row, Shown, Table, Tone, gray, paragraph
+from rtfrac.report.table import Cell, Column, Row, Shown, Table, gray, paragraph
 from rtfrac.settings.in_force import Settings
 from rtfrac.solver import Goal, Problem, Schedule
 from rtfrac.solver.lq import eqd2_gy
@@ -272,11 +273,9 @@ def comparison_tables(result: Comparison) -> Iterator[Table]:
 
 
 def _condition_cell(one: Compared) -> Cell | None:
-    if one.condition is None:
-        return Cell("yes") if one.meets_conditions else None
-    if one.meets_conditions is None:
-        return Cell(f"not checked: {one.condition}", tone=Tone.CAUTION)
-    return Cell(f"no: {one.condition}", tone=Tone.OVER)
+    if one.condition:
+        return obstacle_cell(one.condition, one.meets_conditions)
+    return Cell("yes") if one.meets_conditions else None
 
 
 def _written_rows(limit: ComparedLimit) -> Iterator[Row]:

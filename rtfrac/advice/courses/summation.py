@@ -11,7 +11,6 @@ from rtfrac.advice.courses.overlay import DoseTable, Overlay, with_organs_beyond
 from rtfrac.dosimetry.metric import MAX, MEAN, Metric
 from rtfrac.errors import InputError
 from rtfrac.protocols.names import Anatomy, Role
-from rtfrac.protocols.names.pieces import pieces_of
 from rtfrac.protocols.organs import LATE_ALPHA_BETA_GY
 from rtfrac.protocols.protocol import Protocol
 from rtfrac.readers.case import Case, DeltaSource, Structure
@@ -177,12 +176,9 @@ class Summation:
         """Take an organ's α/β from the options, or else the protocol's lowest, or else its own for late effects."""
         organ = self.anatomy.identity(structure).organ
         usual_gy = float(organ.late_alpha_beta_gy) if organ else LATE_ALPHA_BETA_GY
-        recovered = options.recovered_share(lambda name: self._is_named(structure, name))
+        recovered = options.recovered_share(lambda name: structure in self.anatomy.find_pieces(name))
         return Sensitivity(options.oar_alpha_beta_gy or self._stated_gy(structure, protocol) or usual_gy, recovered)
 
     def _stated_gy(self, structure: Structure, protocol: Protocol) -> float | None:
-        own = [limit for limit in protocol.limits if self._is_named(structure, limit.structure)]
+        own = [limit for limit in protocol.limits if structure in self.anatomy.find_pieces(limit.structure)]
         return min((limit.alpha_beta_gy for limit in own if limit.alpha_beta_gy), default=None)
-
-    def _is_named(self, structure: Structure, name: str) -> bool:
-        return any(structure in pieces_of(found) for found in self.anatomy.find(name))

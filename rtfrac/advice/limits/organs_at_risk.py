@@ -124,14 +124,11 @@ class OrgansAtRisk:
         """
 
         def names_it(piece: str, organ: str) -> bool:
-            return plain(organ) == plain(piece) or piece in [one.name for one in self._drawn_of(organ)]
+            return plain(organ) == plain(piece) or piece in [one.name for one in self.anatomy.find_pieces(organ)]
 
         is_drawn = any(structure.name == name for structure in self.anatomy.structures)
         pieces = [name] if is_drawn else piece_names(name)
         return min(self.settings.options.recovered_share(partial(names_it, piece)) for piece in pieces)
-
-    def _drawn_of(self, name: str) -> set[Structure]:
-        return {piece for structure in self.anatomy.find(name) for piece in pieces_of(structure)}
 
     def priors_on(self, structure: Structure) -> list[str]:
         """List the earlier doses that the protocol gives for a structure, on whichever of its limits."""
@@ -139,7 +136,7 @@ class OrgansAtRisk:
             limit.prior
             for limit in self.settings.options.protocol_limits
             for name in limit.names
-            if limit.prior and limit.delta is None and self._drawn_of(name).intersection(pieces_of(structure))
+            if limit.prior and limit.delta is None and set(self.anatomy.find_pieces(name)) & set(pieces_of(structure))
         ]
 
     def is_measured(self, structure: Structure) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from rtfrac.protocols.names.identity import DUPLICATE, Identity, Role, identify
-from rtfrac.protocols.names.pieces import Joined, joined_pieces, places_in
+from rtfrac.protocols.names.pieces import Joined, joined_pieces, pieces_of, places_in
 from rtfrac.protocols.names.words import plain, word_set, words_of
 from rtfrac.protocols.organs import organ_named
 from rtfrac.readers.case import Structure
@@ -65,6 +65,10 @@ class Anatomy:
         # An empty structure with exactly this name must not hide a drawn one that is spelled differently.
         drawn = (tier for tier in tiers if any(structure.measurement.histogram for structure in tier))
         return next(drawn, None) or next(filter(None, tiers), [])
+
+    def find_pieces(self, name: str) -> list[Structure]:
+        """List what `find` does, with each piece of an organ on its own."""
+        return [piece for structure in self.find(name) for piece in pieces_of(structure)]
 
     def sides_of(self, name: str) -> list[Structure]:
         """List the left and right structures of an organ, if `name` gives no side."""

@@ -90,12 +90,15 @@ def _joined(drawn: dict[Structure, Identity], whole: Identity) -> Joined | None:
             return None
         # Rectum1 and Rectum2 may be two halves, or the same organ drawn twice, so only their contours can tell.
         groups = [group for group in (pieces, unplaced) if len(group) > 1 and all(piece.solid() for piece in group)]
-        return next((Joined.of(group, whole) for group in groups if not _overlap(group)), None)
+        return next((Joined.of(group, whole) for group in groups if not _overlap(_shapes(group))), None)
 
-    if len({drawn[piece].part for piece in pieces}) < max(len(pieces), 2) or _overlap(pieces):
+    if len({drawn[piece].part for piece in pieces}) < max(len(pieces), 2):
+        return None
+    shapes = _shapes(pieces)
+    if _overlap(shapes):
         return None
     places = set().union(*(places_in(drawn[piece]) for piece in pieces))
-    if whole.partial or (any(ends <= places for ends in _BOTH_ENDS) and not _leave_a_gap(pieces)):
+    if whole.partial or (any(ends <= places for ends in _BOTH_ENDS) and not _leave_a_gap(shapes)):
         return Joined.of(pieces, whole)
     return Joined.of(pieces, whole._replace(part="part"))
 
@@ -108,15 +111,14 @@ def _shapes(pieces: list[Structure]) -> "list[Shape]":
     return [Shape(solid) for solid in sorted(solids, key=lambda solid: solid.rough_volume_mm3)]
 
 
-def _overlap(pieces: list[Structure]) -> bool:
-    pairs = itertools.combinations(_shapes(pieces), 2)
+def _overlap(shapes: "list[Shape]") -> bool:
+    pairs = itertools.combinations(shapes, 2)
     return any(smaller.share_inside(larger) > _MOST_OVERLAP for smaller, larger in pairs)
 
 
-def _leave_a_gap(pieces: list[Structure]) -> bool:
+def _leave_a_gap(shapes: "list[Shape]") -> bool:
     """Tell whether some pieces lie apart from all the rest, as the two ends do where the middle is not drawn."""
-    apart = _shapes(pieces)
-    reached = [apart.pop()] if apart else []
+    apart, reached = shapes[:-1], shapes[-1:]
     while reached:
         surface = reached.pop().surface
         touching = [one for one in apart if surface.distance_mm(one.surface) <= _WIDEST_GAP_MM]

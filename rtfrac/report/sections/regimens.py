@@ -152,10 +152,16 @@ def _tables(report: "Report") -> Iterator[Table]:
     yield Table("regimen-sources", "The regimens' sources", [Column("Regimen"), Column("Source")], rows)
 
 
+def obstacle_cell(why_not: str, eligible: bool | None) -> Cell:
+    """Make the cell that says what stops a schedule or, where `eligible` is None, what could not be checked."""
+    if eligible is False:
+        return Cell(f"no: {why_not}", tone=Tone.OVER)
+    return Cell(f"not checked: {why_not}", tone=Tone.CAUTION)
+
+
 def _eligibility_cell(regimen: RegimenReport) -> Cell:
     if regimen.why_not:
-        opening = "no" if regimen.eligible is False else "not checked"
-        return Cell(f"{opening}: {regimen.why_not}", tone=Tone.OVER if regimen.eligible is False else Tone.CAUTION)
+        return obstacle_cell(regimen.why_not, regimen.eligible)
     if regimen.set_aside:
         return Cell(f"yes, but {regimen.set_aside}", tone=Tone.QUIET)
     if regimen.standing and regimen.standing.status.is_over:
